@@ -1,0 +1,167 @@
+"""What all estimators share: input handling, prediction and feature selection."""
+
+from __future__ import annotations
+
+import copy
+from abc import abstractmethod
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from ._design import Design, is_dask_array
+from ._least_squares import refit
+from ._parameters import check_flag
+from ._solve import Settings, missed
+from ._typing import Array, Matrix
+from ._validation import check_features, check_sample_weight, check_target
+from .solvers._problem import Point, Problem
+from .solvers._run import Solution
+
+_Self = TypeVar("_Self", bound="BaseSelector")
+
+
+class BaseSelector(SelectorMixin, RegressorMixin, BaseEstimator):
+    """A linear regressor that selects the features with non-zero coefficients."""
+
+    fit_intercept: bool
+    solver: Any
+    tol: float
+    max_iter: int
+    verbose: int
+    coef_: Array
+    intercept_: float
+
+    def fit(self: _Self, X: Matrix, y: ArrayLike, sample_weight: ArrayLike | None = None) -> _Self:
+        """Fit the model. If that fails, the estimator is left as it was.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix, data frame or Dask array of shape (n_samples, n_features)
+            The features. They are never changed.
+        y : array-like of shape (n_samples,)
+            The target.
+        sample_weight : array-like of shape (n_samples,), optional
+            Frequencies: a weight of 2 is the same as repeating the row.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        return self._fit_draft(X, y, sample_weight)
+
+    def _fit_draft(self: _Self, X: Matrix, y: Any, sample_weight: Any, **extra: Any) -> _Self:
+        settings = Settings.checked(self.solver, self.tol, self.max_iter, self.verbose)
+        center = check_flag("fit_intercept", self.fit_intercept)
+        standardize = check_flag("standardize", getattr(self, "standardize", True))
+        self._check_parameters()
+
+        draft = copy.copy(self)
+        storage = check_features(X)
+        y = check_target(y, storage.n_rows)
+        weights = check_sample_weight(sample_weight, storage.n_rows)
+        validate_data(draft, X, skip_check_array=True)
+        design = Design(storage, y, weights, center=center, standardize=standardize)
+        draft._fit(design, settings, **extra)
+        self.__dict__ = draft.__dict__
+        return self
+
+    @abstractmethod
+    def _check_parameters(self) -> None:
+        """Raise for invalid hyperparameters, before any data is read."""
+
+    @abstractmethod
+    def _fit(self, design: Design, settings: Settings) -> None: ...
+
+    def predict(self, X: Matrix) -> Array:
+        """Predict the target.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix, data frame or Dask array of shape (n_samples, n_features)
+            The features.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            ``X @ coef_ + intercept_``.
+        """
+        check_is_fitted(self)
+        storage = check_features(X)
+        validate_data(self, X, reset=False, skip_check_array=True)
+        storage.reject_non_finite()
+        return storage.predict(self.coef_, self.intercept_)
+
+    def transform(self, X: Matrix) -> Matrix:
+        """Reduce X to the selected features.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix, data frame or Dask array of shape (n_samples, n_features)
+            The features.
+
+        Returns
+        -------
+        array of shape (n_samples, n_selected)
+            The selected columns. A Dask array stays lazy.
+        """
+        if not is_dask_array(X):
+            return super().transform(X)
+        columns = self.get_support(indices=True)
+        validate_data(self, X, reset=False, skip_check_array=True)
+        return X[:, columns]
+
+    def _get_support_mask(self) -> Array:
+        check_is_fitted(self)
+        return self.coef_ != 0
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+
+class CertifiedSelector(BaseSelector):
+    """An estimator whose coefficients come from one certified solve."""
+
+    refit_ols: bool
+
+    def _check_parameters(self) -> None:
+        check_flag("refit_ols", self.refit_ols)
+        check_flag("warm_start", getattr(self, "warm_start", False))
+
+    def _previous_point(self, design: Design, problem: Problem) -> Point | None:
+        previous = getattr(self, "_unrefitted_coef", np.empty(0))
+        if not getattr(self, "warm_start", False) or previous.size != problem.size:
+            return None
+        if problem.penalty.positive:
+            previous = np.maximum(previous, 0.0)
+        varies = design.column_scale > 0
+        point = problem.evaluate(previous * varies, self.dual_coef_ * varies)
+        origin = problem.origin()
+        return None if origin.residual <= self.tol or not np.isfinite(point.residual) else point
+
+    def _solve_and_store(self, design: Design, problem: Problem, settings: Settings) -> None:
+        solution = settings.solve(design, problem, self._previous_point(design, problem))
+        settings.warn_if_missed(missed(solution))
+        self._store(design, solution, problem.penalty.positive)
+        settings.progress.say(
+            f"selected {np.count_nonzero(self.coef_)} of {design.n_features} features in "
+            f"{self.n_iter_} iterations, residual {self.kkt_residual_:.2e}"
+        )
+
+    def _store(self, design: Design, solution: Solution, positive: bool) -> None:
+        point = solution.point
+        w = refit(design, point.w, positive) if self.refit_ols else point.w
+        self.coef_, self.intercept_ = design.to_user_units(w)
+        self._unrefitted_coef = point.w
+        self.dual_coef_ = point.v
+        self.dual_gap_ = float(point.gap)
+        self.kkt_residual_ = float(point.residual)
+        self.n_iter_ = max(1, int(solution.n_iter))
+        self.history_ = solution.history

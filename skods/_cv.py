@@ -1,0 +1,204 @@
+"""The generalized Dantzig selector with alpha chosen by cross-validation."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any, Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.model_selection import check_cv
+
+from ._base import CertifiedSelector
+from ._design import Design
+from ._docstrings import with_shared_passages
+from ._least_squares import refit
+from ._parallel import run_tasks
+from ._parameters import check_flag, check_n_jobs, invalid
+from ._path import alpha_grid, check_grid, follow_path
+from ._solve import DEFAULT_MAX_ITER, Settings, missed
+from ._typing import Array, Matrix, exported_from
+from .penalties._resolve import resolve_terms
+from .penalties._term import Term
+from .solvers._problem import InfeasibleError
+
+
+@exported_from("skods")
+@with_shared_passages
+class GeneralizedDantzigSelectorCV(CertifiedSelector):
+    """`GeneralizedDantzigSelector` with the alpha that predicts held-out rows best.
+
+    Centring and scaling are redone inside each fold. Cross-validation aims at prediction, and
+    usually keeps many irrelevant features: it gives **no FDR promise**, whatever the penalty.
+
+    Parameters
+    ----------
+    {grid}
+    cv : int, splitter or iterable of (train, test) indices, optional
+        As in scikit-learn; 5 folds by default.
+    one_standard_error : bool, default=False
+        Whether to take the largest alpha whose error is within one standard error of the best.
+    {n_jobs}
+    {terms}
+    {fit_intercept}
+    {refit_ols}
+    {solver}
+    {verbose}
+
+    Attributes
+    ----------
+    alpha_ : float
+        The chosen alpha.
+    alphas_ : ndarray of shape (n_alphas,)
+        The grid, in decreasing order.
+    mse_path_ : ndarray of shape (n_alphas, n_folds)
+        The mean squared error on each test fold; infinite where alpha is infeasible.
+    {linear_attributes}
+    {certificate_attributes}
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from skods import GeneralizedDantzigSelectorCV
+    >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
+    >>> model = GeneralizedDantzigSelectorCV(one_standard_error=True).fit(X, y)
+    >>> model.get_feature_names_out().tolist()
+    ['bmi', 'bp', 's3', 's5']
+    """
+
+    def __init__(
+        self,
+        *,
+        alphas: int | ArrayLike = 100,
+        eps: float = 1e-2,
+        cv: Any = None,
+        one_standard_error: bool = False,
+        n_jobs: int | None = None,
+        penalty: Any = "l1",
+        constraint: Any = None,
+        positive: bool = False,
+        standardize: bool = False,
+        fit_intercept: bool = True,
+        refit_ols: bool = False,
+        solver: Any = "pdsp",
+        tol: float = 1e-7,
+        max_iter: int = DEFAULT_MAX_ITER,
+        verbose: int = 0,
+    ) -> None:
+        self.alphas = alphas
+        self.eps = eps
+        self.cv = cv
+        self.one_standard_error = one_standard_error
+        self.n_jobs = n_jobs
+        self.penalty = penalty
+        self.constraint = constraint
+        self.positive = positive
+        self.standardize = standardize
+        self.fit_intercept = fit_intercept
+        self.refit_ols = refit_ols
+        self.solver = solver
+        self.tol = tol
+        self.max_iter = max_iter
+        self.verbose = verbose
+
+    def fit(
+        self,
+        X: Matrix,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        groups: ArrayLike | None = None,
+    ) -> GeneralizedDantzigSelectorCV:
+        """Choose alpha, then fit all rows. If that fails, the estimator is left as it was.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix, data frame or Dask array of shape (n_samples, n_features)
+            The features. They are never changed.
+        y : array-like of shape (n_samples,)
+            The target.
+        sample_weight : array-like of shape (n_samples,), optional
+            Frequencies, used in fitting and scoring. A row's repeats stay in one fold.
+        groups : array-like of shape (n_samples,), optional
+            Labels of rows, for splitters such as ``GroupKFold``.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        return self._fit_draft(X, y, sample_weight, groups=groups)
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_grid(self.alphas, self.eps)
+        check_flag("one_standard_error", self.one_standard_error)
+        check_n_jobs(self.n_jobs)
+
+    def _fit(self, design: Design, settings: Settings, groups: Any = None) -> None:
+        bind = partial(
+            resolve_terms, self.penalty, self.constraint, self.positive, design.n_features
+        )
+        terms = bind(design.n_samples)
+        self.alphas_ = alpha_grid(design, *terms, self.alphas, self.eps)
+        score = partial(_score_fold, design, bind, self.alphas_, self.refit_ols, settings)
+        folds = self._folds(design, groups)
+        errors, misses = zip(*run_tasks(score, folds, self.n_jobs, settings.progress, "fold"))
+        settings.warn_if_missed([value for fold in misses for value in fold], "Cross-validation")
+        self.mse_path_ = np.column_stack(errors)
+        self.alpha_ = float(self.alphas_[self._best_index()])
+        self._solve_and_store(design, settings.pose(design, *terms, self.alpha_), settings)
+
+    def _folds(self, design: Design, groups: Any) -> list[tuple[Array, Array]]:
+        """Each fold as the rows of its training part and of its test part."""
+        try:
+            splitter = check_cv(self.cv)
+        except (TypeError, ValueError) as error:
+            raise invalid("cv", "an integer >= 2, a splitter or an iterable", self.cv) from error
+        rows = np.arange(design.storage.n_rows)
+        splits = splitter.split(design.storage.X, design.target, groups)
+        folds = [(rows[train], rows[test]) for train, test in splits]
+        # A part with no weight has no rows, so its fold says nothing.
+        folds = [fold for fold in folds if all(design.weights[part].any() for part in fold)]
+        if not folds:
+            raise ValueError("cv gave no fold with sample_weight on both of its sides.")
+        return folds
+
+    def _best_index(self) -> int:
+        means = self.mse_path_.mean(axis=1)
+        best = int(np.argmin(means))
+        if not np.isfinite(means[best]):
+            raise InfeasibleError(
+                "Every alpha is infeasible in some fold. Add larger alphas, or lift the "
+                "restriction on the coefficients (positive=True)."
+            )
+        errors = self.mse_path_[best]
+        if self.one_standard_error and errors.size > 1:
+            return int(np.argmax(means <= means[best] + errors.std(ddof=1) / np.sqrt(errors.size)))
+        return best
+
+
+def _score_fold(
+    whole: Design,
+    bind: Callable[[float], tuple[Term, Term]],
+    grid: Array,
+    refit_ols: bool,
+    settings: Settings,
+    fold: tuple[Array, Array],
+) -> tuple[Array, list[float]]:
+    """The test error at each alpha, and the residuals of solves that missed the tolerance."""
+    train, test = (whole.weights * np.bincount(rows, minlength=whole.y.size) for rows in fold)
+    design = whole.reweighted(train)
+    penalty, constraint = bind(design.n_samples)
+    errors = np.full(grid.size, np.inf)
+    misses: list[float] = []
+    try:
+        for index, solution in enumerate(follow_path(design, penalty, constraint, grid, settings)):
+            misses += missed(solution)
+            w = solution.point.w
+            w = refit(design, w, penalty.positive) if refit_ols else w
+            predictions = design.storage.predict(*design.to_user_units(w))
+            errors[index] = np.average((whole.target - predictions) ** 2, weights=test)
+    except InfeasibleError:
+        pass  # smaller alphas are infeasible too, and keep their infinite error
+    return errors, misses

@@ -1,0 +1,17 @@
+"""The view of X: centred, scaled and weighted implicitly, whatever its storage."""
+
+from ._design import Design
+from ._gram import APPLY, DenseGram, DesignGram, Gram
+from ._open import is_dask_array, open_storage
+from ._storage import Storage
+
+__all__ = [
+    "APPLY",
+    "DenseGram",
+    "Design",
+    "DesignGram",
+    "Gram",
+    "Storage",
+    "is_dask_array",
+    "open_storage",
+]

@@ -1,0 +1,58 @@
+"""Passes over X on several cores.
+
+Threads live for one pass, so nothing is left to break in a forked child. The pieces do not depend
+on the number of threads, so neither do the results.
+"""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import Any, Callable
+
+import joblib
+from threadpoolctl import ThreadpoolController
+
+# Below this many entries, starting a thread costs more than it saves.
+_PARALLEL_ENTRIES = 1_500_000
+
+
+@cache
+def _machine() -> tuple[int, Any]:
+    return joblib.cpu_count(), ThreadpoolController().select(user_api="blas")
+
+
+def thread_count() -> int:
+    """As many as BLAS may use, which joblib, threadpoolctl and OMP_NUM_THREADS all limit."""
+    if threading.current_thread() is not threading.main_thread():
+        return 1  # the caller is already running things side by side
+    cores, blas = _machine()
+    return min([cores, *(library["num_threads"] for library in blas.info())])
+
+
+def run_pieces(task: Callable[[slice], None], pieces: Sequence[slice], n_entries: int) -> None:
+    n_threads = min(thread_count(), len(pieces)) if n_entries >= _PARALLEL_ENTRIES else 1
+    pending = iter(pieces)
+    lock = threading.Lock()
+
+    def next_piece() -> slice | None:
+        with lock:
+            return next(pending, None)
+
+    def work() -> None:
+        nonlocal pending
+        try:
+            for piece in iter(next_piece, None):
+                task(piece)
+        finally:
+            pending = iter(())  # after Ctrl-C or an error, the other threads stop too
+
+    if n_threads == 1:
+        return work()
+    with ThreadPoolExecutor(n_threads - 1) as pool:
+        helpers = [pool.submit(work) for _ in range(n_threads - 1)]
+        work()
+        for helper in helpers:
+            helper.result()

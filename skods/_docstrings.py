@@ -1,0 +1,105 @@
+"""Docstring passages that several public objects share."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import Any, TypeVar
+
+_Documented = TypeVar("_Documented")
+
+_PASSAGES = {
+    "terms": """
+        penalty : str or penalty, default="l1"
+            The function F to minimise: ``"l1"``, ``"sorted-l1"``, ``"elastic-net"`` or an object
+            from :mod:`skods.penalties`.
+        constraint : str or norm, optional
+            The norm G whose dual bounds the residual's correlations. By default, the penalty's
+            own norm.
+        positive : bool, default=False
+            Whether coefficients must be non-negative. The constraint stays two-sided, so a small
+            alpha can be infeasible.
+        standardize : bool, default=False
+            Whether to scale columns to unit mean square. Coefficients come back in X's units.
+        """,
+    "grid": """
+        alphas : int or array-like, default=100
+            The values of alpha, or how many to space geometrically from ``alpha_max`` (the
+            smallest that selects nothing) down to ``eps * alpha_max``.
+        eps : float, default=1e-2
+            The end of the automatic grid, relative to its start.
+        """,
+    "fit_intercept": """
+        fit_intercept : bool, default=True
+            Whether to centre X and y.
+        """,
+    "refit_ols": """
+        refit_ols : bool, default=False
+            Whether to replace the coefficients by least squares on the selected columns (the
+            Gauss-Dantzig selector).
+        """,
+    "solver": """
+        solver : str or solver, default="pdsp"
+            ``"pdsp"``, ``"pdsp-plain"``, ``"ladmm"``, ``"tfocs"``, ``"mirror-prox"``, ``"hpe"`` or
+            an object from :mod:`skods.solvers`. The default is the fastest.
+        tol : float, default=1e-7
+            The bound on the certificate. Missing it raises a ``ConvergenceWarning``.
+        max_iter : int, default=1_000_000
+            The most iterations and pivots in one solve.
+        """,
+    "warm_start": """
+        warm_start : bool, default=False
+            Whether to start from the previous fit's solution.
+        """,
+    "n_jobs": """
+        n_jobs : int, optional
+            The number of joblib workers, threads unless ``joblib.parallel_config`` says otherwise.
+        """,
+    "verbose": """
+        verbose : int, default=0
+            1 prints milestones, and progress once a second. 2 prints every check.
+        """,
+    "stopping": """
+        stopping : {"certificate", "iterates"}, default="certificate"
+            ``"iterates"`` is the paper's rule: stop when an iterate moves by less than ``tol``,
+            relative to its size. It certifies nothing, so read ``kkt_residual_``.
+        record_history : bool, default=False
+            Whether to store the certificate at every check in the estimator's ``history_``.
+        """,
+    "linear_attributes": """
+        coef_ : ndarray of shape (n_features,)
+            The coefficients, in the units of X and y. Unselected ones are exactly zero.
+        intercept_ : float
+            The intercept.
+        n_features_in_ : int
+            The number of features seen in `fit`.
+        feature_names_in_ : ndarray of shape (n_features,)
+            Their names, if X had string column names.
+        """,
+    "certificate_attributes": """
+        dual_coef_ : ndarray of shape (n_features,)
+            The dual solution v, on the scale of Z.
+        dual_gap_ : float
+            The relative duality gap.
+        kkt_residual_ : float
+            The certificate: the largest of the gap and the two infeasibilities.
+        n_iter_ : int
+            The iterations and pivots of the final solve, at least 1.
+        history_ : dict or None
+            The arrays ``"iteration"``, ``"seconds"`` and ``"kkt_residual"``, if the solver object
+            has ``record_history=True``.
+        """,
+}
+
+
+def with_shared_passages(documented: _Documented) -> _Documented:
+    """Replace each docstring line that reads ``{name}`` by that passage."""
+    target: Any = documented
+    lines = []
+    for line in (target.__doc__ or "").splitlines():
+        name = line.strip()
+        if name.startswith("{") and name[1:-1] in _PASSAGES:
+            passage = textwrap.dedent(_PASSAGES[name[1:-1]]).strip()
+            line = textwrap.indent(passage, line[: line.index("{")])
+        lines.append(line)
+    target.__doc__ = "\n".join(lines)
+    return documented

@@ -1,0 +1,51 @@
+"""Least squares on a few columns, which may be duplicates of each other."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.optimize import nnls
+
+from ._design import Design
+from ._typing import Array
+
+# Eigenvalues of a correlation matrix below this share of the largest are rounding error.
+_RANK_TOLERANCE = 1e-12
+
+
+class LeastSquares:
+    """The shortest solution for a block of A and b, on columns of equal length."""
+
+    def __init__(self, gram: Array, b: Array) -> None:
+        norms = np.sqrt(np.maximum(gram.diagonal(), 0.0))
+        self._inverse_norms = np.divide(1, norms, out=np.zeros_like(norms), where=norms > 0)
+        values, vectors = np.linalg.eigh(gram * self._inverse_norms * self._inverse_norms[:, None])
+        kept = values > _RANK_TOLERANCE * values.max(initial=0.0)
+        self._roots, self._vectors = np.sqrt(values[kept]), vectors[:, kept]
+        # whiten @ whiten.T inverts the Gram matrix on its range.
+        self._whiten = self._inverse_norms[:, None] * self._vectors / self._roots
+        self._scores = b @ self._whiten
+
+        self.rank = int(kept.sum())
+        self.coef = self._whiten @ self._scores
+        #: The mean square of the fitted values.
+        self.explained = float(self._scores @ self._scores)
+
+    def variances(self) -> Array:
+        """Each coefficient's variance when ``sigma^2 / n`` is 1; infinite if not identified."""
+        identified = (self._vectors**2).sum(axis=1) > 1 - 1e-6
+        return np.where(identified, (self._whiten**2).sum(axis=1), np.inf)
+
+    def non_negative_coef(self) -> Array:
+        if (self.coef >= 0).all():
+            return self.coef
+        factor = (self._vectors * self._roots).T
+        return nnls(factor, self._scores, maxiter=30 * self.coef.size)[0] * self._inverse_norms
+
+
+def refit(design: Design, selected: Array, positive: bool = False) -> Array:
+    """Least-squares coefficients on Z for the columns where ``selected`` is non-zero."""
+    columns = np.flatnonzero(selected)
+    fit = LeastSquares(design.gram(columns), design.b[columns])
+    w = np.zeros(design.n_features)
+    w[columns] = fit.non_negative_coef() if positive else fit.coef
+    return w

@@ -1,0 +1,35 @@
+"""Independent solves on joblib's workers."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, Callable, TypeVar
+
+from joblib import Parallel, delayed
+
+from ._progress import Progress
+
+_Result = TypeVar("_Result")
+
+
+def run_tasks(
+    task: Callable[[Any], _Result],
+    items: Sequence[Any],
+    n_jobs: int | None,
+    progress: Progress,
+    unit: str,
+) -> list[_Result]:
+    """Map ``task`` over ``items``, in threads by default: they share X and the compiled code."""
+    calls = (delayed(_announced)(task, item, f"{unit} {i + 1} of {len(items)} done", progress)
+             for i, item in enumerate(items))
+    try:
+        return Parallel(n_jobs=n_jobs, prefer="threads")(calls)
+    except BaseException:
+        progress.cancelled = True
+        raise
+
+
+def _announced(task: Callable[[Any], _Result], item: Any, done: str, progress: Progress) -> _Result:
+    result = task(item)
+    progress.say(done)
+    return result

@@ -1,0 +1,144 @@
+"""The regularisation path."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._design import Design
+from ._docstrings import with_shared_passages
+from ._least_squares import refit
+from ._parameters import check_flag, check_integer, check_number, invalid
+from ._solve import DEFAULT_MAX_ITER, Settings, missed
+from ._typing import Array, Matrix
+from ._validation import check_features, check_sample_weight, check_target
+from .penalties._resolve import resolve_terms
+from .penalties._term import Term
+from .solvers._run import Solution
+
+
+@with_shared_passages
+def dantzig_path(
+    X: Matrix,
+    y: ArrayLike,
+    *,
+    penalty: Any = "l1",
+    constraint: Any = None,
+    alphas: int | ArrayLike = 100,
+    eps: float = 1e-2,
+    positive: bool = False,
+    standardize: bool = False,
+    fit_intercept: bool = True,
+    sample_weight: ArrayLike | None = None,
+    solver: Any = "pdsp",
+    tol: float = 1e-7,
+    max_iter: int = DEFAULT_MAX_ITER,
+    verbose: int = 0,
+) -> tuple[Array, Array, Array]:
+    """Solve `GeneralizedDantzigSelector` on a grid of alphas, each from the last solution.
+
+    Unlike scikit-learn's ``lasso_path``, it centres the data by default, so that each column of
+    the result is the estimator's ``coef_``.
+
+    Parameters
+    ----------
+    X : array-like, sparse matrix, data frame or Dask array of shape (n_samples, n_features)
+        The features.
+    y : array-like of shape (n_samples,)
+        The target.
+    {grid}
+    {terms}
+    {fit_intercept}
+    sample_weight : array-like of shape (n_samples,), optional
+        Frequencies: a weight of 2 is the same as repeating the row.
+    {solver}
+    {verbose}
+
+    Returns
+    -------
+    alphas : ndarray of shape (n_alphas,)
+        The grid, in decreasing order.
+    coefs : ndarray of shape (n_features, n_alphas)
+        The coefficients, in the units of X and y.
+    residuals : ndarray of shape (n_alphas,)
+        The certificate of each solution.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from skods import dantzig_path
+    >>> alphas, coefs, residuals = dantzig_path(*load_diabetes(return_X_y=True), alphas=4)
+    >>> (coefs != 0).sum(axis=0)
+    array([0, 4, 7, 8])
+    """
+    settings = Settings.checked(solver, tol, max_iter, verbose)
+    check_grid(alphas, eps)
+    storage = check_features(X)
+    design = Design(
+        storage,
+        check_target(y, storage.n_rows),
+        check_sample_weight(sample_weight, storage.n_rows),
+        center=check_flag("fit_intercept", fit_intercept),
+        standardize=check_flag("standardize", standardize),
+    )
+    terms = resolve_terms(penalty, constraint, positive, design.n_features, design.n_samples)
+    grid = alpha_grid(design, *terms, alphas, eps)
+
+    coefs, residuals = np.zeros((design.n_features, grid.size), order="F"), np.empty(grid.size)
+    misses: list[float] = []
+    for index, solution in enumerate(follow_path(design, *terms, grid, settings)):
+        used = np.flatnonzero(solution.point.w)  # untouched zeros take no memory
+        coefs[used, index] = solution.point.w[used] * design.inverse_scale[used]
+        residuals[index] = solution.point.residual
+        misses += missed(solution)
+        settings.progress.say(f"alpha {index + 1} of {grid.size}: {used.size} features")
+    settings.warn_if_missed(misses)
+    return grid, coefs, residuals
+
+
+def check_grid(alphas: Any, eps: Any) -> Array | None:
+    """Return the user's own alphas in decreasing order, or None if they gave a count."""
+    check_number("eps", eps, 0, 1)
+    if isinstance(alphas, Integral):
+        check_integer("alphas", alphas)
+        return None
+    error = invalid("alphas", "an integer >= 1 or a 1-D array of positive numbers", alphas)
+    try:
+        grid = np.array(alphas, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise error from None
+    if grid.ndim != 1 or not grid.size or not (np.isfinite(grid) & (grid > 0)).all():
+        raise error
+    return -np.sort(-grid)
+
+
+def alpha_grid(design: Design, penalty: Term, constraint: Term, alphas: Any, eps: float) -> Array:
+    grid = check_grid(alphas, eps)
+    if grid is not None:
+        return grid
+    correlations = design.b
+    if penalty.free.size:  # these are fitted at every alpha
+        free = np.zeros(design.n_features, dtype=bool)
+        free[penalty.free] = True
+        w = refit(design, free, penalty.positive)
+        correlations = design.b - design.correlate(design.combine(np.stack([w, w])))[0]
+    # With nothing left to explain, every alpha has the same solution.
+    alpha_max = constraint.dual_norm(correlations)
+    if alpha_max <= 1e-12 * constraint.dual_norm(design.b):
+        alpha_max = 1.0
+    return alpha_max * np.geomspace(1, eps, alphas)
+
+
+def follow_path(
+    design: Design, penalty: Term, constraint: Term, grid: Array, settings: Settings
+) -> Iterator[Solution]:
+    problem = settings.pose(design, penalty, constraint, grid[0])
+    point = None
+    for alpha in grid:
+        solution = settings.solve(design, problem.at(alpha), point)
+        point = solution.point if np.isfinite(solution.point.residual) else None
+        yield solution

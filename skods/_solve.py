@@ -1,0 +1,70 @@
+"""One certified solve on a design, as every estimator and the path run it."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from sklearn.exceptions import ConvergenceWarning
+
+from ._design import Design, DesignGram
+from ._duplicates import share_among_duplicates
+from ._parameters import check_integer, check_number, check_verbose
+from ._progress import Progress
+from .penalties._term import Term
+from .solvers._base import Solver
+from .solvers._problem import Point, Problem
+from .solvers._resolve import resolve_solver
+from .solvers._run import Solution
+
+DEFAULT_MAX_ITER = 1_000_000
+
+
+@dataclass(frozen=True)
+class Settings:
+    solver: Solver
+    tol: float
+    max_iter: int
+    progress: Progress
+
+    @classmethod
+    def checked(cls, solver: Any, tol: Any, max_iter: Any, verbose: Any) -> Settings:
+        return cls(
+            resolve_solver(solver),
+            check_number("tol", tol),
+            check_integer("max_iter", max_iter),
+            Progress(check_verbose(verbose)),
+        )
+
+    def pose(self, design: Design, penalty: Term, constraint: Term, alpha: float) -> Problem:
+        problem = Problem(DesignGram(design), design.b, penalty, constraint, float(alpha))
+        return self.solver._prepare(problem)
+
+    def solve(self, design: Design, problem: Problem, start: Point | None = None) -> Solution:
+        solution = self.solver._solve(problem, start, self.tol, self.max_iter, self.progress)
+        point = solution.point
+        priority = problem.penalty.priority(point.subgradient)
+        shared = share_among_duplicates(design, point.w, priority)
+        if shared is not None:
+            even = problem.evaluate(shared, point.v)
+            if even.residual <= max(self.tol, point.residual):
+                return replace(solution, point=even)
+        return solution
+
+    def warn_if_missed(self, residuals: Sequence[float], what: str = "The solver") -> None:
+        """Warn, given the residuals of the solves that did not converge."""
+        if len(residuals):
+            count = f" in {len(residuals)} solves" if len(residuals) > 1 else ""
+            warnings.warn(
+                f"{what} did not reach tol={self.tol:g}{count}: the certificate stopped at "
+                f"{max(residuals):.2e} (max_iter={self.max_iter}). Raise max_iter or tol, or "
+                "standardize the columns.",
+                ConvergenceWarning,
+                stacklevel=4,
+            )
+
+
+def missed(solution: Solution) -> list[float]:
+    return [] if solution.converged else [solution.point.residual]

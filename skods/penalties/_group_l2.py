@@ -1,0 +1,105 @@
+"""The sum of Euclidean norms over groups."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._parameters import ParameterError, check_weights
+from .._typing import Array, exported_from
+from ._base import CompiledNorm
+from ._term import ProxData, Term, WeightedTerm, prox_kernel
+
+
+@exported_from("skods.penalties")
+class GroupL2(CompiledNorm):
+    """The weighted sum of the groups' Euclidean norms, which selects whole groups.
+
+    Parameters
+    ----------
+    groups : array-like of shape (n_features,)
+        One label per feature, numbers or strings. Groups need not be contiguous.
+    weights : array-like of shape (n_groups,) or dict, optional
+        Non-negative weights in the order of the sorted labels, or by label. The default is the
+        square root of each group's size. A zero leaves that group unpenalised.
+
+    Examples
+    --------
+    >>> from skods.penalties import GroupL2
+    >>> GroupL2(["a", "a", "b"], weights={"a": 1, "b": 2}).value([3.0, 4.0, 1.0])
+    7.0
+    """
+
+    def __init__(
+        self, groups: ArrayLike, weights: ArrayLike | Mapping[Any, float] | None = None
+    ) -> None:
+        self.groups = groups
+        self.weights = weights
+
+    def _term(self, n_features: int, n_samples: float | None) -> Term:
+        labels, membership = _check_groups(self.groups, n_features)
+        weights: Any = self.weights
+        if weights is None:
+            weights = np.sqrt(np.bincount(membership))
+        elif isinstance(weights, Mapping):
+            missing = [label for label in labels.tolist() if label not in weights]
+            if missing:
+                raise ParameterError(f"weights has no entry for group {missing[0]!r}.")
+            weights = [weights[label] for label in labels.tolist()]
+        weights = check_weights("weights", weights, labels.size, "group")
+        return _GroupTerm(membership, weights, weights.max())
+
+
+def _check_groups(groups: ArrayLike, n_features: int) -> tuple[Array, Array]:
+    expected = f"groups must hold one label per feature, {n_features} in all"
+    try:
+        array = np.asarray(groups)
+        labels, membership = np.unique(array, return_inverse=True)
+    except (TypeError, ValueError) as error:
+        raise ParameterError(f"{expected}, as all numbers or all strings.") from error
+    if array.shape != (n_features,):
+        raise ParameterError(f"{expected}; got shape {array.shape}.")
+    if (labels != labels).any():
+        raise ParameterError(f"{expected}; got NaN as a label.")
+    return labels, membership
+
+
+@prox_kernel
+def _prox(x: Array, step: float, data: ProxData, out: Array) -> None:
+    weights, membership, floor = data
+    factors = np.zeros(weights.size)
+    for j in range(x.size):
+        out[j] = max(x[j], floor)
+        factors[membership[j]] += out[j] * out[j]
+    for group in range(weights.size):
+        norm, threshold = math.sqrt(factors[group]), step * weights[group]
+        factors[group] = 1.0 - threshold / norm if norm > threshold else 0.0
+    for j in range(x.size):
+        factor = factors[membership[j]]
+        out[j] = out[j] * factor if factor > 0.0 else 0.0
+
+
+class _GroupTerm(WeightedTerm):
+    prox_kernel = _prox
+
+    def __init__(self, membership: Array, weights: Array, reference: float) -> None:
+        self.membership = membership.astype(np.int64)
+        super().__init__(weights, reference, membership.size, self.membership)
+        self.free = np.flatnonzero(weights[membership] == 0)
+
+    def _group_norms(self, w: Array) -> Array:
+        return np.sqrt(np.bincount(self.membership, w * w))
+
+    def value(self, w: Array) -> float:
+        return float((self.weights * self._group_norms(w)).sum())
+
+    def priority(self, z: Array) -> Array:
+        return (self._group_norms(self.magnitudes(z)) * self.inverse_weights)[self.membership]
+
+    def _restrict(self, columns: Array) -> Term:
+        present, membership = np.unique(self.membership[columns], return_inverse=True)
+        return _GroupTerm(membership, self.weights[present], self.reference)

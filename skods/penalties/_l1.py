@@ -1,0 +1,74 @@
+"""The weighted L1 norm."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._jit import kernel
+from .._parameters import check_weights
+from .._typing import Array, exported_from
+from ._base import CompiledNorm
+from ._term import NO_INDICES, Polytope, ProxData, Term, WeightedTerm, prox_kernel
+
+
+@exported_from("skods.penalties")
+class L1(CompiledNorm):
+    """The weighted L1 norm, ``sum(weights * abs(w))``.
+
+    Parameters
+    ----------
+    weights : array-like of shape (n_features,), optional
+        Non-negative weights, all 1 by default. A zero leaves that feature unpenalised. In the
+        constraint, a zero makes the residual uncorrelated with the feature.
+
+    Examples
+    --------
+    >>> from skods.penalties import L1
+    >>> L1(weights=[0, 1, 1]).prox([2.0, 2.0, 0.5], step=1.0)
+    array([2., 1., 0.])
+    """
+
+    def __init__(self, weights: ArrayLike | None = None) -> None:
+        self.weights = weights
+
+    def _term(self, n_features: int, n_samples: float | None) -> Term:
+        if self.weights is None:
+            return L1Term(np.ones(n_features), 1.0)
+        weights = check_weights("weights", self.weights, n_features, "feature")
+        return L1Term(weights, weights.max())
+
+
+@kernel
+def soft_threshold(x: float, threshold: float) -> float:
+    if x > threshold:
+        return x - threshold
+    return x + threshold if x < -threshold else 0.0
+
+
+@prox_kernel
+def _prox(x: Array, step: float, data: ProxData, out: Array) -> None:
+    weights, _, floor = data
+    for j in range(x.size):
+        out[j] = soft_threshold(max(x[j], floor), step * weights[j])
+
+
+class L1Term(WeightedTerm):
+    is_separable = True
+    prox_kernel = _prox
+
+    def __init__(self, weights: Array, reference: float) -> None:
+        super().__init__(weights, reference, weights.size, NO_INDICES)
+        self.free = np.flatnonzero(weights == 0)
+
+    def value(self, w: Array) -> float:
+        return float((self.weights * np.abs(w)).sum())
+
+    def priority(self, z: Array) -> Array:
+        return self.magnitudes(z) * self.inverse_weights
+
+    def polytope(self) -> Polytope:
+        return Polytope(np.ones(self.size), self.weights)
+
+    def _restrict(self, columns: Array) -> Term:
+        return L1Term(self.weights[columns], self.reference)

@@ -1,0 +1,107 @@
+"""The sorted-L1 norm."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._lambdas import resolve_lambdas
+from .._typing import Array, exported_from
+from .._vectors import sort_descending
+from ._base import CompiledNorm
+from ._term import Polytope, ProxData, Term, prox_kernel
+
+
+@exported_from("skods.penalties")
+class SortedL1(CompiledNorm):
+    """The sorted-L1 norm, in which the largest magnitude gets the largest lambda.
+
+    Parameters
+    ----------
+    lambdas : {"bh", "gaussian"} or array-like of shape (n_features,), default="bh"
+        A name for `~skods.lambda_sequence`, or a non-negative, non-increasing array.
+        ``"gaussian"`` depends on the number of rows, so it works only inside a fit.
+    fdr : float, default=0.1
+        The level that shapes a named sequence.
+
+    Examples
+    --------
+    >>> from skods.penalties import SortedL1
+    >>> SortedL1([3, 2, 1]).value([1.0, -10.0, 0.0])
+    32.0
+    """
+
+    def __init__(self, lambdas: str | ArrayLike = "bh", fdr: float = 0.1) -> None:
+        self.lambdas = lambdas
+        self.fdr = fdr
+
+    def _term(self, n_features: int, n_samples: float | None) -> Term:
+        return SortedL1Term(resolve_lambdas(self.lambdas, n_features, self.fdr, n_samples))
+
+
+@prox_kernel
+def _prox(x: Array, step: float, data: ProxData, out: Array) -> None:
+    lambdas, order, floor = data
+    size = x.size
+    scratch = np.empty(2 * size)
+    keys, sums = scratch[:size], scratch[size:]
+    ends = np.empty(size, np.int64)
+
+    # Entries under the smallest threshold end at zero in any order, so they need no sorting.
+    cutoff = step * lambdas[size - 1]
+    live = 0
+    for i in range(size):
+        j = order[i]
+        magnitude = abs(x[j]) if x[j] > floor else 0.0
+        out[j] = 0.0
+        if magnitude > cutoff:
+            order[i], order[live], keys[live] = order[live], j, magnitude
+            live += 1
+    sort_descending(keys[:live], order[:live], sums, ends)
+
+    # Pool adjacent blocks on a stack until their means decrease.
+    depth = 0
+    for i in range(live):
+        total, start = keys[i] - step * lambdas[i], i
+        while depth > 0:
+            previous = ends[depth - 2] if depth > 1 else 0
+            if sums[depth - 1] * (i + 1 - start) > total * (start - previous):
+                break
+            depth -= 1
+            total, start = total + sums[depth], previous
+        sums[depth], ends[depth] = total, i + 1
+        depth += 1
+
+    start = 0
+    for block in range(depth):
+        mean = sums[block] / (ends[block] - start)
+        if mean <= 0.0:
+            break
+        for i in range(start, ends[block]):
+            out[order[i]] = mean if x[order[i]] > 0.0 else -mean
+        start = ends[block]
+
+
+class SortedL1Term(Term):
+    prox_kernel = _prox
+
+    def __init__(self, lambdas: Array) -> None:
+        super().__init__(lambdas.size, lambdas, np.arange(lambdas.size, dtype=np.int64))
+        self.lambdas = lambdas
+
+    def value(self, w: Array) -> float:
+        ascending = np.sort(np.abs(w[w != 0]))
+        return float((ascending[::-1] * self.lambdas[: ascending.size]).sum())
+
+    def dual_norm(self, z: Array) -> float:
+        magnitudes = self.magnitudes(z)
+        first = float(magnitudes.max() / self.lambdas[0])
+        # Smaller entries can only lower the running ratio, and they are most of a wide problem.
+        large = np.sort(magnitudes[magnitudes > first * self.lambdas[-1]])[::-1]
+        return float((large.cumsum() / self.lambdas[: large.size].cumsum()).max(initial=first))
+
+    def polytope(self) -> Polytope:
+        return Polytope(self.lambdas, np.ones(self.size))
+
+    def _restrict(self, columns: Array) -> Term:
+        return SortedL1Term(self.lambdas[: columns.size])

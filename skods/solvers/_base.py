@@ -1,0 +1,59 @@
+"""The base class of solver objects."""
+
+from __future__ import annotations
+
+from abc import ABCMeta, abstractmethod
+from dataclasses import replace
+
+from sklearn.base import BaseEstimator
+
+from .._parameters import check_choice, check_flag
+from ._iteration import Iteration
+from ._problem import Point, Problem
+from ._run import Report, Run, Solution
+
+
+class Solver(BaseEstimator, metaclass=ABCMeta):
+    """Settings only: a solver object keeps no state, so fits can share it."""
+
+    stopping: str
+    record_history: bool
+
+    def _check(self) -> None:
+        """Raise if a setting is invalid."""
+        check_choice("stopping", self.stopping, ("certificate", "iterates"))
+        check_flag("record_history", self.record_history)
+
+    def _prepare(self, problem: Problem) -> Problem:
+        """The problem with A in the form that suits the method. A path calls this once."""
+        return problem
+
+    def _solve(
+        self,
+        problem: Problem,
+        start: Point | None,
+        tol: float,
+        max_iter: int,
+        report: Report | None = None,
+    ) -> Solution:
+        run = Run(tol, max_iter, self.stopping == "iterates", self.record_history, report)
+        point = problem.origin() if start is None else problem.adopt(start)
+        if point.residual > tol:
+            point = self._improve(problem, point, run)
+        return run.finish(point)
+
+    @abstractmethod
+    def _improve(self, problem: Problem, start: Point, run: Run) -> Point: ...
+
+
+class WholeProblemSolver(Solver):
+    """A first-order method applied to all columns at once."""
+
+    def _prepare(self, problem: Problem) -> Problem:
+        return replace(problem, gram=problem.gram.whole())
+
+    def _improve(self, problem: Problem, start: Point, run: Run) -> Point:
+        return self._iteration(problem, start).run(run, run.tol)
+
+    @abstractmethod
+    def _iteration(self, problem: Problem, start: Point) -> Iteration: ...

@@ -1,0 +1,147 @@
+"""The driver of the pivots: from any pair (w, v) to an optimal vertex."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._design import DenseGram
+from ..._typing import Array
+from ..._vectors import combine_rows
+from .._problem import Point, Problem
+from .._run import Run
+from ._events import Scratch
+from ._homotopy import ARRIVED, PAUSED, UNBOUNDED, follow
+from ._side import Side, cluster_sums
+from ._start import Pattern, enter_face, matching_patterns
+
+# The two shifts shrink in turns. What is left of one keeps the other's pivots from tying.
+SCHEDULE = [1e-3, 1e-7, 0.0]
+_WORK_BETWEEN_CHECKS = 2e8
+
+
+def can_pivot(problem: Problem) -> bool:
+    polyhedral = problem.penalty.polytope() and problem.constraint.polytope()
+    return bool(polyhedral) and isinstance(problem.gram, DenseGram)
+
+
+def pivot(problem: Problem, start: Point, run: Run, max_pivots: int) -> tuple[Point, bool]:
+    """Pivot from ``start``. Returns the point reached, and whether the homotopy ended."""
+    try:
+        vertex = _Vertex(problem, start)
+        arrived = vertex.remove_shifts(run, min(run.n_iter + max_pivots, run.max_iter))
+    except np.linalg.LinAlgError:
+        return start, False
+    point = problem.evaluate(*vertex.vectors(polish=arrived))
+    run.note(point.residual)
+    return (point, arrived) if np.isfinite(point.residual) else (start, False)
+
+
+class _Vertex:
+    def __init__(self, problem: Problem, start: Point) -> None:
+        self.problem = problem
+        self.residual = start.residual
+        gram, size = problem.gram.matrix, problem.size
+        f, g = problem.penalty.polytope(), problem.constraint.polytope()
+        assert f is not None and g is not None
+        g = g._replace(levels=problem.alpha * g.levels)
+        norms = np.sqrt(np.maximum(gram.diagonal(), 0.0))
+        w, v = matching_patterns(gram, norms, Pattern(start.w, f), Pattern(start.v, g))
+
+        capacity = max(problem.gram.max_rank, w.count) + 2
+        self.w = w.side(gram, capacity, problem.penalty.positive, -1.0)
+        self.v = v.side(gram, capacity, False, 1.0)
+        if problem.penalty.positive:
+            self.w.sign[:] = 1.0
+        vectors = (np.zeros(size + 2) for _ in range(2))
+        self.scratch = Scratch(
+            norms, next(vectors), *np.zeros((3, size)), next(vectors), np.zeros(size, np.int64)
+        )
+        self.inverse = np.empty((capacity, capacity))
+        self._invert()
+        # A little noise, the same every time, separates duplicate columns.
+        noise = 1e-7 * np.sin(np.arange(1, size + 1) ** 2.0)
+        for side in (self.w, self.v):
+            actual = self._true_gradient(side)
+            enter_face(side, self.scratch, actual + noise * side.levels[0] * side.weights)
+            side.shift[:] = side.gradient - actual
+
+    def _invert(self) -> None:
+        """Rebuild the inverse, with a row per slot of w."""
+        count = self.w.count[0]
+        self.age = 0
+        if count:
+            members, starts = self.v.order[: self.v.start[count]], self.v.start[:count]
+            signed = self.w.image[:count, members] * self.v.sign[members]
+            basis = np.add.reduceat(signed, starts, axis=1)
+            self.inverse[:count, self.v.slot[:count]] = np.linalg.inv(basis.T)
+
+    def _true_gradient(self, side: Side) -> Array:
+        other = self.v if side is self.w else self.w
+        product = np.empty(self.problem.size)
+        combine_rows(other.image, other.magnitude[: other.count[0]], product)
+        return product if side is self.w else self.problem.b - product
+
+    def _transpose(self) -> None:
+        count = self.w.count[0]
+        self.inverse[:count, :count] = self.inverse[:count, :count].T.copy()
+
+    def remove_shifts(self, run: Run, deadline: int) -> bool:
+        before = 1.0
+        for left in SCHEDULE:
+            for moving, shifted in ((self.v, self.w), (self.w, self.v)):
+                if not self._follow(moving, shifted, 1 - left / before, run, deadline):
+                    return False
+            before = left
+        return True
+
+    def _follow(self, moving: Side, shifted: Side, length: float, run: Run, deadline: int) -> bool:
+        gram, status, left = self.problem.gram.matrix, PAUSED, length
+        while status == PAUSED and run.n_iter < deadline:
+            count = self.w.count[0]
+            if self.age >= 200 + 2 * count:
+                self._invert()
+                run.note(self.residual)
+            affordable = int(_WORK_BETWEEN_CHECKS / ((count + 100) * len(gram))) + 1
+            budget = int(min(affordable, 200 + 2 * count, deadline - run.n_iter))
+            if moving is self.v:
+                self._transpose()
+            status, pivots, left = follow(
+                gram, moving, shifted, self.inverse, self.scratch, left, budget
+            )
+            if moving is self.v:
+                self._transpose()
+            run.n_iter += pivots
+            self.age += pivots
+        shifted.shift[:] *= 1 - length
+        if status == UNBOUNDED and shifted is self.v and self.problem.penalty.may_be_infinite:
+            ray = _expand(self.v, self.scratch.speed)
+            w = _expand(self.w, self.w.magnitude)
+            self.problem.raise_if_ray(w, ray, self.problem.gram.times(ray))
+        return status == ARRIVED
+
+    def vectors(self, polish: bool) -> tuple[Array, Array]:
+        if polish:
+            count = self.w.count[0]
+            inverse, error = self.inverse[:count, :count], np.empty(count)
+            # One Newton step on the basis equations removes the rounding of many pivots.
+            for side, other, solve in ((self.w, self.v, inverse), (self.v, self.w, inverse.T)):
+                bounds = np.empty(self.problem.size)
+                bounds[other.order] = other.levels
+                bounds *= other.weights * other.sign
+                cluster_sums(other, bounds - self._true_gradient(other), error)
+                side.magnitude[:count] += side.orientation * (solve * error).sum(axis=1)
+        return self._vector(self.w), self._vector(self.v)
+
+    def _vector(self, side: Side) -> Array:
+        x = _expand(side, np.maximum(side.magnitude, 0.0))
+        effect = np.abs(x) * self.scratch.norms
+        x[effect <= 1e-14 * effect.max()] = 0.0  # in the basis, but at zero
+        return x
+
+
+def _expand(side: Side, by_slot: Array) -> Array:
+    count = side.count[0]
+    members = side.order[: side.start[count]]
+    x = np.zeros(side.order.size)
+    x[members] = by_slot[side.slot[:count]].repeat(np.diff(side.start[: count + 1]))
+    return x * side.sign + 0.0

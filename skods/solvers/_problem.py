@@ -1,0 +1,140 @@
+"""The problem that every solver gets, and the certificate that judges every answer."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._design import Gram
+from .._typing import Array
+from .._vectors import dot
+from ..penalties._term import Term
+
+
+class InfeasibleError(ValueError):
+    """No coefficients meet the constraint; the dual objective grows for ever along ``ray``."""
+
+    ray: Array
+
+    @classmethod
+    def along(cls, ray: Array, alpha: float) -> InfeasibleError:
+        error = cls(
+            f"The problem is infeasible at alpha={alpha:.6g}: no coefficients that the penalty "
+            "allows (with positive=True, no non-negative ones) keep the residual's correlations "
+            "within the constraint. Raise alpha, or lift the restriction."
+        )
+        error.ray = ray
+        return error
+
+
+@dataclass(frozen=True)
+class Point:
+    """A primal-dual pair with its certificate."""
+
+    w: Array
+    v: Array
+    #: ``b - A w``
+    correlations: Array
+    #: ``A v``
+    subgradient: Array
+    gap: float
+    residual: float
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Minimise ``penalty(w)`` subject to ``constraint.dual_norm(b - gram @ w) <= alpha``."""
+
+    gram: Gram
+    b: Array
+    penalty: Term
+    constraint: Term
+    alpha: float
+
+    @property
+    def size(self) -> int:
+        return self.b.size
+
+    def restrict(self, columns: Array) -> Problem:
+        """The problem with both w and v held at zero outside the sorted ``columns``."""
+        penalty, constraint = self.penalty.restrict(columns), self.constraint.restrict(columns)
+        gram = self.gram.restrict(columns)
+        return Problem(gram, self.b[columns], penalty, constraint, self.alpha)
+
+    def origin(self) -> Point:
+        return self.certify(np.zeros(self.size), np.zeros(self.size), self.b, np.zeros(self.size))
+
+    def evaluate(self, w: Array, v: Array) -> Point:
+        fitted, subgradient = self.gram.times_both(w, v)
+        return self.certify(w, v, self.b - fitted, subgradient)
+
+    def adopt(self, point: Point, columns: Array | slice = slice(None)) -> Point:
+        """Judge a point of another alpha, or of a larger problem, without a new product."""
+        vectors = point.w, point.v, point.correlations, point.subgradient
+        return self.certify(*(vector[columns] for vector in vectors))
+
+    def certify(self, w: Array, v: Array, correlations: Array, subgradient: Array) -> Point:
+        infeasibility = self.constraint.excess(correlations / self.alpha)
+        bound = self.alpha * self.constraint.value(v)
+        if self.penalty.is_norm:
+            primal, dual = self.penalty.value(w), dot(self.b, v) - bound
+            if primal == 0 and infeasibility <= 1e-12:
+                # Nothing is below zero, so v = 0 is the proof.
+                zero = np.zeros(self.size)
+                return Point(w, zero, correlations, zero, 0.0, max(infeasibility, 0.0))
+            gap = _relative(primal - dual, max(primal, abs(dual)))
+            stationarity = self.penalty.excess(subgradient)
+        else:
+            gap = _relative(bound - dot(correlations, v), bound)
+            stationarity = self._prox_residual(w, subgradient)
+        parts = (gap, infeasibility, stationarity)
+        residual = math.inf if math.isnan(sum(parts)) else float(max(parts))
+        return Point(w, v, correlations, subgradient, gap, residual)
+
+    def _prox_residual(self, w: Array, subgradient: Array) -> float:
+        """Zero exactly when ``subgradient`` is a subgradient of the penalty at ``w``."""
+        step = balancing_step(w, subgradient) or self.alpha
+        moved = self.penalty.prox(w + step * subgradient, step)
+        return _relative(np.abs(moved - w).max(), max(np.abs(w).max(), np.abs(moved).max()))
+
+    @property
+    def balance(self) -> float:
+        """The expected size of v over that of w. Steps scaled by it do not depend on units.
+
+        For the ordered selector, it turns steps of equal length into the paper's.
+        """
+        ratio = 1.0
+        if self.penalty.is_norm:
+            ratio = _relative(self.penalty.value(self.b), self.constraint.value(self.b)) or 1.0
+        return (ratio if math.isfinite(ratio) else 1.0) / self.alpha
+
+    def raise_if_ray(self, w: Array, ray: Array, image: Array) -> None:
+        """Raise `InfeasibleError` if ``ray``, with ``image = A @ ray``, proves infeasibility.
+
+        Every feasible w has ``w @ image >= b @ ray - alpha * G(ray)`` (Farkas). The largest
+        ``w @ image`` that the penalty allows is found by projecting a very distant point.
+        """
+        needed = dot(self.b, ray) - self.alpha * self.constraint.value(ray)
+        if not needed > 1e-9 * abs(dot(self.b, ray)):
+            return
+        reach = balancing_step(ray, image) * np.abs(self.b).max() + np.abs(w).max()
+        far = w + 1e10 * reach * image / (np.abs(image).max() or 1.0)
+        if dot(self.penalty.prox(far, 1e-12 * self.alpha), image) < needed / 2:
+            raise InfeasibleError.along(ray, self.alpha)
+
+    def at(self, alpha: float) -> Problem:
+        return replace(self, alpha=float(alpha))
+
+
+def balancing_step(x: Array, gradient: Array) -> float:
+    """The step that makes ``gradient`` as large as ``x``, or 0 if either is zero."""
+    largest = np.abs(gradient).max()
+    return float(np.abs(x).max() / largest) if largest > 0 else 0.0
+
+
+def _relative(difference: float, size: float) -> float:
+    if difference == 0:
+        return 0.0
+    return abs(float(difference)) / float(size) if size else math.inf

@@ -1,0 +1,96 @@
+"""Solve on a few columns, check on all of them, and add the ones that object."""
+
+from __future__ import annotations
+
+from typing import Callable
+
+import numpy as np
+
+from .._typing import Array
+from ..penalties._term import Term
+from ._problem import InfeasibleError, Point, Problem, balancing_step
+from ._run import Run
+
+#: Improves a point of a restricted problem. The last argument is the cost of a check on the whole
+#: problem, in multiply-adds, if a rough answer may do, and None if it must meet the tolerance.
+Restricted = Callable[[Problem, Point, Run, "float | None"], Point]
+
+SPARE = 16
+MOST = 48
+ALL = 0.7
+
+
+def solve_on_working_set(problem: Problem, point: Point, run: Run, solve: Restricted) -> Point:
+    inside = (point.w != 0) | (point.v != 0)
+    inside[problem.penalty.free] = inside[problem.constraint.free] = True
+    grow(problem, point, inside)
+    growing = True
+    while run.remaining > 0:
+        if np.count_nonzero(inside) > ALL * problem.size:
+            inside[:] = True
+        columns = np.flatnonzero(inside)
+        restricted = problem.restrict(columns)
+        rough = growing and columns.size < problem.size
+        try:
+            start = restricted.adopt(point, columns)
+            inner = solve(restricted, start, run, problem.gram.cost if rough else None)
+        except InfeasibleError as error:
+            _admit_cures(problem, point, embed(error.ray, columns, problem.size), inside)
+            continue
+        if columns.size == problem.size:
+            return inner
+        w, v = embed(inner.w, columns, problem.size), embed(inner.v, columns, problem.size)
+        point = problem.evaluate(w, v)
+        run.note(point.residual)
+        if point.residual <= run.tol:
+            break
+        growing = grow(problem, point, inside)
+        if not growing and (run.settled or not rough):
+            break
+    return point
+
+
+def embed(x: Array, columns: Array, size: int) -> Array:
+    whole = np.zeros(size)
+    whole[columns] = x
+    return whole
+
+
+def grow(problem: Problem, point: Point, inside: Array) -> bool:
+    """Add the columns that break a dual-norm bound, and some runners-up. Returns whether any do."""
+    most = max(MOST, np.count_nonzero(point.w), np.count_nonzero(point.v))
+    sides = (
+        (problem.constraint, point.v, point.correlations / problem.alpha),
+        (problem.penalty, point.w, point.subgradient),
+    )
+    outside = ~inside
+    counts = [np.count_nonzero(_would_enter(term, x, z) & outside) for term, x, z in sides]
+    if not any(counts) and inside.any():
+        return False
+    for (term, _, gradient), count in zip(sides, counts):
+        if gradient.any():
+            _admit(term.priority(gradient), min(2 * count + SPARE, most), inside)
+    if not inside.any():
+        inside[0] = True
+    return True
+
+
+def _would_enter(term: Term, x: Array, gradient: Array) -> Array:
+    """Which entries a short proximal step leaves non-zero."""
+    step = 1e-6 * balancing_step(x, gradient) or 1.0
+    return term.prox(x + step * gradient, step) != 0
+
+
+def _admit(scores: Array, count: int, inside: Array) -> None:
+    scores = np.where(inside, -np.inf, scores)
+    count = min(count, scores.size)
+    inside[np.argpartition(scores, -count)[-count:]] = True
+
+
+def _admit_cures(problem: Problem, point: Point, ray: Array, inside: Array) -> None:
+    """The working set is infeasible. Raise if the whole problem is, or add what could help."""
+    image = problem.gram.times(ray)
+    problem.raise_if_ray(point.w, ray, image)
+    if inside.all():
+        raise InfeasibleError.along(ray, problem.alpha)
+    _admit(image, max(MOST, np.count_nonzero(inside) // 2), inside)
