@@ -28,6 +28,16 @@ def residual_degrees(design: Design) -> float:
     return design.n_samples - design.center
 
 
+def residual_sigma(design: Design, fit: LeastSquares) -> float:
+    squares = design.n_samples * max(design.y_scale**2 - fit.explained, 0.0)
+    return math.sqrt(squares / (residual_degrees(design) - fit.rank))
+
+
+def noise_floor(design: Design, alpha_per_sigma: float) -> float:
+    relative = _SMALLEST_ALPHA * float(design.column_scale.max()) / alpha_per_sigma
+    return design.y_scale * min(relative, 1e-2)
+
+
 def estimate_noise(
     design: Design, sequence: Array, alpha_per_sigma: float, settings: Settings
 ) -> float:
@@ -66,16 +76,11 @@ class _Search:
         self.alpha_per_sigma = alpha_per_sigma
         self.settings = settings
         self.missed: list[float] = []
-        varying = design.column_scale[design.column_scale > 0]
-        self.n_varying = varying.size
-        smallest_alpha = _SMALLEST_ALPHA * design.y_scale * varying.max(initial=0.0)
-        largest_sigma = 1e-2 * design.y_scale
-        self.floor = min(smallest_alpha / alpha_per_sigma, largest_sigma)
+        self.n_varying = int(np.count_nonzero(design.column_scale))
+        self.floor = noise_floor(design, alpha_per_sigma)
 
     def sigma_for(self, fit: LeastSquares) -> float:
-        design = self.design
-        squares = design.n_samples * max(design.y_scale**2 - fit.explained, 0.0)
-        return max(math.sqrt(squares / (residual_degrees(design) - fit.rank)), self.floor)
+        return max(residual_sigma(self.design, fit), self.floor)
 
     def is_saturated(self, rank: int) -> bool:
         """Whether so many columns were picked that they would fit noise as well as signal."""

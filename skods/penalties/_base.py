@@ -22,12 +22,6 @@ class Penalty(BaseEstimator, metaclass=ABCMeta):
     As in any scikit-learn object, ``__init__`` should only store its arguments. A penalty that
     is not a `Norm` cannot be the constraint.
 
-    Attributes
-    ----------
-    strong_convexity : float
-        A modulus of strong convexity, 0 unless the subclass sets it. It lets
-        `~skods.solvers.PlainPDSP` accelerate.
-
     Examples
     --------
     >>> from skods.penalties import Penalty
@@ -37,10 +31,6 @@ class Penalty(BaseEstimator, metaclass=ABCMeta):
     ...     def prox(self, x, step):
     ...         return x / (1 + step)
     """
-
-    @property
-    def strong_convexity(self) -> float:
-        return 0.0
 
     @abstractmethod
     def value(self, w: Array) -> float:
@@ -137,13 +127,12 @@ class _PythonTerm(Term):
         self.name = type(penalty).__name__
         self.is_norm = isinstance(penalty, Norm)
         self.may_be_infinite = not self.is_norm
-        self.strong_convexity = check_number(
-            "strong_convexity", penalty.strong_convexity, closed=True
-        )
+        self.strong_convexity = 0.0 if self.is_norm else math.inf
 
     def make_positive(self) -> None:
-        x = np.random.default_rng(0).standard_normal(self.size)
-        for step in (1e-3, 1e-1, 10.0):
+        direction = np.random.default_rng(0).standard_normal(self.size)
+        for size, step in ((1e-3, 1e-5), (1.0, 0.1), (-1.0, 0.1), (1e3, 1.0), (-1e3, 1.0)):
+            x = size * direction
             if not np.allclose(np.sign(x) * self.prox(np.abs(x), step), self.prox(x, step)):
                 raise ParameterError(
                     f"positive=True needs a penalty that ignores signs, and {self.name} does "

@@ -33,11 +33,6 @@ class ElasticNet(CompiledPenalty):
     def __init__(self, l1_ratio: float = 0.5) -> None:
         self.l1_ratio = l1_ratio
 
-    @property
-    def strong_convexity(self) -> float:
-        """The modulus of strong convexity, ``1 - l1_ratio``."""
-        return 1.0 - self.l1_ratio
-
     def _term(self, n_features: int, n_samples: float | None) -> Term:
         l1_ratio = check_number("l1_ratio", self.l1_ratio, 0, 1, closed=True)
         if l1_ratio == 1:

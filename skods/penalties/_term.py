@@ -39,6 +39,11 @@ class Polytope(NamedTuple):
     levels: Array
     weights: Array
 
+    @property
+    def n_ordered(self) -> int:
+        """The number of levels before they turn flat."""
+        return int(np.count_nonzero(self.levels > self.levels[-1]))
+
 
 class Term(ABC):
     """A convex function of ``size`` coefficients. One solve owns it, so it may hold scratch."""
@@ -50,6 +55,7 @@ class Term(ABC):
     may_be_infinite = False
     #: Whether it is a sum over single coefficients.
     is_separable = False
+    #: The modulus of strong convexity is no larger than this.
     strong_convexity = 0.0
     prox_kernel: Callback | None = None
     #: Coefficients that the function does not depend on.

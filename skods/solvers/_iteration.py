@@ -53,6 +53,7 @@ class Iteration:
         self.matrix = problem.gram.matrix
         self.best = start
         self.n_steps = 0
+        self.has_diverged = False
         self._checkpoint = (0, start.v)
 
     def candidates(self) -> list[tuple[Array, Array]]:
@@ -93,15 +94,16 @@ class Iteration:
         """Step until the residual is at most ``target``, or the steps run out."""
         problem = self.problem
         longest = max(1, int(_WORK_BETWEEN_CHECKS / (problem.gram.cost + 100 * problem.size)))
-        run.settled = False
-        while run.remaining > 0 and self.n_steps < max_steps and not run.settled:
+        while self.n_steps < max_steps and not (run.is_over or self.has_diverged):
             if self.best.residual <= target and not (run.on_iterates and self.n_steps):
                 break
             steps = min(32 + self.n_steps // 8, longest, run.remaining)
             settled_after = self.advance(steps, run.tol if run.on_iterates else 0.0)
             run.n_iter += settled_after or steps
             run.settled = settled_after > 0
-            if not np.isfinite(self.state).all():
+            self.has_diverged = not np.abs(self.state).max() < 1e150
+            if self.has_diverged:
+                run.settled = False
                 break
             points = [problem.evaluate(w.copy(), v.copy()) for w, v in self.candidates()]
             self.best = min(points, key=lambda point: point.residual)

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 from .._docstrings import with_shared_passages
 from .._typing import exported_from
 from ._base import Solver
+from ._iteration import Iteration
 from ._pivoting import can_pivot, pivot
 from ._preconditioned import PreconditionedIteration
 from ._problem import Point, Problem
@@ -14,11 +16,16 @@ from ._restarted import RestartedIteration
 from ._run import Run
 from ._working_set import solve_on_working_set
 
-ROUGH = 1e-2
-FIRST = 200
-NEAR = 1e-3
-RENT = 0.5
-DIRECT = 1
+# The residual that is good enough while the working set still grows.
+_ROUGH = 1e-2
+# Below this residual, few pivots are left to make.
+_NEAR = 3e-3
+# Columns count as correlated when A's largest eigenvalue is this many times its diagonal.
+_CORRELATED = 6.0
+# With at most this many distinct lambdas, few pivots are spent on reordering.
+_NEARLY_FLAT = 8
+# Larger eigenproblems are slow, and cannot be interrupted.
+_LARGEST_SPECTRUM = 2000
 
 
 @exported_from("skods.solvers")
@@ -39,45 +46,68 @@ class PDSP(Solver):
         self.stopping = stopping
         self.record_history = record_history
 
+    def _prepare(self, problem: Problem) -> Problem:
+        if _allows_working_set(problem):
+            return problem
+        return replace(problem, gram=problem.gram.whole())
+
     def _improve(self, problem: Problem, start: Point, run: Run) -> Point:
-        if problem.penalty.allows_working_set and problem.constraint.allows_working_set:
-            return solve_on_working_set(problem, start, run, _solve_restricted)
-        return _solve_restricted(problem, start, run, None)
+        if _allows_working_set(problem):
+            return solve_on_working_set(problem, start, run, _escalate)
+        return _escalate(problem, start, run, None)
 
 
-def _solve_restricted(problem: Problem, point: Point, run: Run, check_cost: float | None) -> Point:
-    target = run.tol / 2
+def _allows_working_set(problem: Problem) -> bool:
+    return problem.penalty.allows_working_set and problem.constraint.allows_working_set
+
+
+def _escalate(problem: Problem, point: Point, run: Run, check_cost: float | None) -> Point:
+    """Try the methods from the cheapest to start to the surest to finish.
+
+    Budgets count steps and not seconds, so a fit always takes the same route.
+    """
+    gram, target = problem.gram, run.tol / 2
+    enough = target if check_cost is None else max(target, _ROUGH)
     if point.residual <= target:
         return point
     polyhedral = can_pivot(problem)
-    if DIRECT and polyhedral and problem.penalty.is_separable and problem.constraint.is_separable:
-        vertex, arrived = pivot(problem, point, run, 100 + DIRECT * problem.size)
-        if vertex.residual <= target:
+    if polyhedral and _pivots_go_first(problem):
+        vertex = pivot(problem, point, run, 100 + 10 * problem.size)
+        if vertex.residual <= enough:
             return vertex
-    enough = target if check_cost is None else max(target, ROUGH)
-    spare = (check_cost or 0) / (problem.gram.cost + 50 * problem.size)
-    iteration = RestartedIteration(problem, point)
-    budget = max(64, RENT * problem.size * (problem.gram.max_rank / problem.size) ** 2)
-    easy = problem.gram.norm < 6 * problem.gram.mean_diagonal
-    if easy:
-        budget += 200
-    if easy or budget > 100:
-        iteration.run(run, target, min(spare, budget))
-        point = iteration.run(run, enough, budget)
-        if run.debug: print("  pdsp", problem.size, (point.w!=0).sum(), f"{point.residual:.1e}", iteration.n_steps, problem.gram.norm)
-        if point.residual <= enough or run.settled:
-            return point
-    iteration = PreconditionedIteration(problem, point)
-    budget = FIRST
+
+    iteration: Iteration = RestartedIteration(problem, point)
+    if gram.apply_kernel is not None and gram.max_rank <= _LARGEST_SPECTRUM:
+        # Plain steps get about the time that preconditioning would take to set up.
+        trial = 0.3 * gram.max_rank**2 / gram.size + (0 if _is_correlated(problem) else 300)
+        if trial > 100:
+            # While they cost less than a check on the whole problem, they go for full accuracy.
+            affordable = (check_cost or 0) / (gram.cost + 50 * gram.size)
+            iteration.run(run, target, min(affordable, trial))
+            point = iteration.run(run, enough, trial)
+            if point.residual <= enough or run.is_over:
+                return point
+        iteration = PreconditionedIteration(problem, point)
+
+    budget = 128.0 if polyhedral else math.inf
     while True:
-        point = iteration.run(run, enough, budget if polyhedral else math.inf)
-        if run.debug: print("  dr", problem.size, (point.w!=0).sum(), f"{point.residual:.1e}", iteration.n_steps, iteration.scalars[:2]/iteration.scalars[2:4])
-        if point.residual <= enough or run.remaining <= 0 or not polyhedral or run.settled:
+        point = iteration.run(run, enough, budget)
+        if point.residual <= enough or run.is_over or iteration.has_diverged:
             return point
-        if point.residual < NEAR or budget > 8 * FIRST:
-            before = run.n_iter
-            vertex, arrived = pivot(problem, point, run, budget)
-            if run.debug: print("  pivot", run.n_iter - before, arrived, f"{vertex.residual:.1e}")
+        if point.residual < _NEAR or budget > 1000:
+            vertex = pivot(problem, point, run, int(budget))
             if vertex.residual <= enough:
                 return vertex
         budget *= 1.5
+
+
+def _is_correlated(problem: Problem) -> bool:
+    return problem.gram.norm > _CORRELATED * problem.gram.mean_diagonal
+
+
+def _pivots_go_first(problem: Problem) -> bool:
+    terms = problem.penalty, problem.constraint
+    if all(term.is_separable for term in terms):
+        return True
+    polytopes = filter(None, (term.polytope() for term in terms))
+    return all(p.n_ordered <= _NEARLY_FLAT for p in polytopes) and _is_correlated(problem)

@@ -24,9 +24,10 @@ class PlainPDSP(WholeProblemSolver):
 
     Parameters
     ----------
-    gamma : float, optional
-        A modulus of strong convexity of the penalty; by default, the one it declares. If it is
-        positive, the steps are accelerated and only the latest iterate is checked.
+    gamma : float, default=0.0
+        A modulus of strong convexity of the penalty, such as ``1 - l1_ratio`` for the elastic net.
+        If it is positive, the steps are accelerated and only the latest iterate is checked. That
+        improves the worst case, but the shrinking steps are slow to reach a small ``tol``.
     double_dual : bool, default=False
         Whether to use the paper's ``v' = 2v`` variant, which has no proof and may diverge.
     {stopping}
@@ -35,7 +36,7 @@ class PlainPDSP(WholeProblemSolver):
     def __init__(
         self,
         *,
-        gamma: float | None = None,
+        gamma: float = 0.0,
         double_dual: bool = False,
         stopping: str = "certificate",
         record_history: bool = False,
@@ -48,12 +49,11 @@ class PlainPDSP(WholeProblemSolver):
     def _check(self) -> None:
         super()._check()
         check_flag("double_dual", self.double_dual)
-        if self.gamma is not None:
-            check_number("gamma", self.gamma, closed=True)
+        check_number("gamma", self.gamma, closed=True)
 
     def _iteration(self, problem: Problem, start: Point) -> PlainIteration:
         modulus = problem.penalty.strong_convexity
-        gamma = modulus if self.gamma is None else self.gamma
+        gamma = float(self.gamma)
         if gamma > modulus * (1 + 1e-12):
             raise invalid("gamma", f"at most the penalty's strong convexity, {modulus:g}", gamma)
         return PlainIteration(problem, start, gamma, 2.0 if self.double_dual else 1.0)

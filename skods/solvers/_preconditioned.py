@@ -10,13 +10,13 @@ import numpy as np
 
 from .._jit import kernel
 from .._typing import Array
-from .._vectors import assign, dot, mix, mix3, squared_distance
+from .._vectors import assign, dot, mix
 from ._halpern import CLOCK_SIZE, anchored_step, retuned
 from ._iteration import Function, Iteration, Operands, has_settled, solver_loop
 from ._problem import Point, Problem
 
-LENGTH = 2.0
-MODE = 0
+# The geometric mean of the two steps, for standardised columns. Anything from 1 to 5 does well.
+_STEP_LENGTH = 2.0
 
 
 @kernel
@@ -52,46 +52,37 @@ def _loop(
     move_tol: float,
 ) -> int:
     vectors, f, g, b, alpha = operands
-    # Each row is a pair. The iterate is (w + tau A v, v - sigma A w) at the optimum.
+    # Each row is a pair. At the optimum, the iterate is (w + tau A v, v - sigma A w).
     pair, current, stepped, anchor = state[0], state[1], state[2], state[3]
-    reflected, previous, marked, marked_slope = state[4], state[5], state[6], state[7]
+    scratch, at_restart = state[4], state[5]
     p = b.size
-    w, v = pair[:p], pair[p:]
-    clock, values = scalars[6 : 6 + CLOCK_SIZE], scalars[6 + CLOCK_SIZE :]
+    w, v, x, y = pair[:p], pair[p:], scratch[:p], scratch[p:]
+    length, units = scalars[0], scalars[1]
+    clock, values = scalars[3 : 3 + CLOCK_SIZE], scalars[3 + CLOCK_SIZE :]
     for step in range(steps):
-        tau, sigma = scalars[0], scalars[1]
-        assign(previous, pair)
+        balance = scalars[2]
+        tau, sigma = length / balance, length * balance
         prox_f(current[:p], tau, f, w)
-        mix(reflected[p:], 1.0, current[p:], sigma, b)
-        prox_g(reflected[p:], sigma * alpha, g, v)
-        if move_tol > 0.0 and clock[0] > 0.0 and has_settled(w, previous[:p], v, previous[p:], scalars[4], move_tol):
-            return step + 1
-        mix(reflected, 2.0, pair, -1.0, current)
+        mix(y, 1.0, current[p:], sigma, b)
+        prox_g(y, sigma * alpha, g, v)
+        mix(scratch, 2.0, pair, -1.0, current)
         assign(stepped, pair)
-        _linear_correction(vectors, values, tau, sigma, reflected, stepped)
-        error = squared_distance(stepped[:p], current[:p]) / tau
-        error += squared_distance(stepped[p:], current[p:]) / sigma
-        if anchored_step(current, stepped, anchor, error, clock):
-            # Match each step length to how far its variable moved for a change in its gradient.
-            slope = reflected
-            mix(slope[:p], 1.0 / tau, current[:p], -1.0 / tau, w)
-            mix(slope[p:], 1.0 / sigma, current[p:], -1.0 / sigma, v)
-            if scalars[5] == 1.0:
-                tau = retuned(tau, squared_distance(w, marked[:p]), squared_distance(slope[:p], marked_slope[:p]), scalars[2])
-                sigma = retuned(sigma, squared_distance(v, marked[p:]), squared_distance(slope[p:], marked_slope[p:]), scalars[3])
-            elif scalars[5] == 2.0:
-                length = (tau * sigma) ** 0.5
-                balance = retuned(sigma / length, squared_distance(v, marked[p:]), squared_distance(w, marked[:p]), scalars[4])
-                tau, sigma = length / balance, length * balance
-            elif scalars[5] == 3.0:
-                tau = retuned(tau, dot(w, w), dot(slope[:p], slope[:p]), scalars[2])
-                sigma = retuned(sigma, dot(v, v), dot(slope[p:], slope[p:]), scalars[3])
-            scalars[0], scalars[1] = tau, sigma
-            assign(marked, pair)
-            assign(marked_slope, slope)
-            mix(current[:p], 1.0, w, tau, slope[:p])
-            mix(current[p:], 1.0, v, sigma, slope[p:])
-            assign(anchor, current)
+        _linear_correction(vectors, values, tau, sigma, scratch, stepped)
+        if move_tol > 0.0 and has_settled(
+            stepped[:p], current[:p], stepped[p:], current[p:], units, move_tol
+        ):
+            return step + 1
+
+        mix(scratch, 1.0, stepped, -1.0, current)
+        if anchored_step(current, stepped, anchor, dot(x, x) / tau + dot(y, y) / sigma, clock):
+            mix(scratch, 1.0, pair, -1.0, at_restart)
+            scalars[2] = retuned(balance, dot(y, y), dot(x, x), units)
+            # The iterate holds gradients times the step lengths, which have just changed.
+            ratio = scalars[2] / balance
+            mix(anchor[:p], 1.0 - 1.0 / ratio, w, 1.0 / ratio, current[:p])
+            mix(anchor[p:], 1.0 - ratio, v, ratio, current[p:])
+            assign(current, anchor)
+            assign(at_restart, pair)
     return 0
 
 
@@ -101,14 +92,12 @@ class PreconditionedIteration(Iteration):
     def __init__(self, problem: Problem, start: Point) -> None:
         super().__init__(problem, start)
         values, self.matrix = problem.gram.spectrum()
-        length = LENGTH / problem.gram.mean_diagonal
-        tau, sigma = length / problem.balance, length * problem.balance
+        length, balance = _STEP_LENGTH / problem.gram.mean_diagonal, problem.balance
         pair = np.concatenate([start.w, start.v])
-        slope = np.concatenate([start.subgradient, start.correlations - problem.b])
-        iterate = pair + np.repeat([tau, sigma], problem.size) * slope
-        self.state = np.array([pair, iterate, iterate, iterate, pair, pair, pair, slope])
-        settings = [tau, sigma, tau, sigma, problem.balance, MODE]
-        self.scalars = np.concatenate([settings, np.zeros(CLOCK_SIZE), values])
+        slopes = [start.subgradient / balance, (start.correlations - problem.b) * balance]
+        iterate = pair + length * np.concatenate(slopes)
+        self.state = np.array([pair, iterate, iterate, iterate, pair, pair])
+        self.scalars = np.concatenate([[length, balance, balance], np.zeros(CLOCK_SIZE), values])
 
     def candidates(self) -> list[tuple[Array, Array]]:
         w, v = self.state[0].reshape(2, -1)

@@ -42,6 +42,10 @@ class Run:
     def remaining(self) -> int:
         return self.max_iter - self.n_iter
 
+    @property
+    def is_over(self) -> bool:
+        return self.settled or self.remaining <= 0
+
     def note(self, residual: float) -> None:
         if self._rows is not None:
             self._rows.append((self.n_iter, time.perf_counter() - self._started, residual))
@@ -56,4 +60,3 @@ class Run:
             history = {name: np.array(column) for name, column in zip(names, zip(*self._rows))}
         converged = point.residual <= self.tol or (self.settled and np.isfinite(point.residual))
         return Solution(point, self.n_iter, bool(converged), history)
-Run.debug = False

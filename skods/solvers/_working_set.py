@@ -15,22 +15,26 @@ from ._run import Run
 #: problem, in multiply-adds, if a rough answer may do, and None if it must meet the tolerance.
 Restricted = Callable[[Problem, Point, Run, "float | None"], Point]
 
-SPARE = 16
-MOST = 48
-ALL = 0.7
+# A round adds the columns that object and this many runners-up, but at most the larger of
+# _LARGEST_STEP and the size of the support.
+_RUNNERS_UP = 16
+_LARGEST_STEP = 48
+# Pruning stops after a while, so that the set only grows and the rounds must end.
+_PRUNINGS = 12
+_PRUNE_ABOVE = 100
 
 
 def solve_on_working_set(problem: Problem, point: Point, run: Run, solve: Restricted) -> Point:
-    inside = (point.w != 0) | (point.v != 0)
-    inside[problem.penalty.free] = inside[problem.constraint.free] = True
+    inside = _essential(problem, point)
     grow(problem, point, inside)
-    growing = True
+    growing, prunings = True, 0
     while run.remaining > 0:
-        if np.count_nonzero(inside) > ALL * problem.size:
+        if np.count_nonzero(inside) > 0.7 * problem.size - _RUNNERS_UP:
             inside[:] = True
         columns = np.flatnonzero(inside)
         restricted = problem.restrict(columns)
         rough = growing and columns.size < problem.size
+        run.settled = False
         try:
             start = restricted.adopt(point, columns)
             inner = solve(restricted, start, run, problem.gram.cost if rough else None)
@@ -47,7 +51,25 @@ def solve_on_working_set(problem: Problem, point: Point, run: Run, solve: Restri
         growing = grow(problem, point, inside)
         if not growing and (run.settled or not rough):
             break
+        if growing and prunings < _PRUNINGS and columns.size > _PRUNE_ABOVE:
+            prunings += 1
+            _prune(problem, point, columns, inside)
     return point
+
+
+def _essential(problem: Problem, point: Point) -> Array:
+    essential = (point.w != 0) | (point.v != 0)
+    essential[problem.penalty.free] = essential[problem.constraint.free] = True
+    return essential
+
+
+def _prune(problem: Problem, point: Point, old_columns: Array, inside: Array) -> None:
+    """Drop old columns that are at zero and far from both bounds."""
+    essential = _essential(problem, point)
+    inside[old_columns] = essential[old_columns]
+    count = _RUNNERS_UP + int(np.count_nonzero(essential)) // 10
+    _admit(problem.constraint.priority(point.correlations), count, inside)
+    _admit(problem.penalty.priority(point.subgradient), count, inside)
 
 
 def embed(x: Array, columns: Array, size: int) -> Array:
@@ -58,7 +80,7 @@ def embed(x: Array, columns: Array, size: int) -> Array:
 
 def grow(problem: Problem, point: Point, inside: Array) -> bool:
     """Add the columns that break a dual-norm bound, and some runners-up. Returns whether any do."""
-    most = max(MOST, np.count_nonzero(point.w), np.count_nonzero(point.v))
+    most = max(_LARGEST_STEP, *(int(np.count_nonzero(x)) for x in (point.w, point.v)))
     sides = (
         (problem.constraint, point.v, point.correlations / problem.alpha),
         (problem.penalty, point.w, point.subgradient),
@@ -69,7 +91,7 @@ def grow(problem: Problem, point: Point, inside: Array) -> bool:
         return False
     for (term, _, gradient), count in zip(sides, counts):
         if gradient.any():
-            _admit(term.priority(gradient), min(2 * count + SPARE, most), inside)
+            _admit(term.priority(gradient), int(min(count + _RUNNERS_UP, most)), inside)
     if not inside.any():
         inside[0] = True
     return True
@@ -93,4 +115,4 @@ def _admit_cures(problem: Problem, point: Point, ray: Array, inside: Array) -> N
     problem.raise_if_ray(point.w, ray, image)
     if inside.all():
         raise InfeasibleError.along(ray, problem.alpha)
-    _admit(image, max(MOST, np.count_nonzero(inside) // 2), inside)
+    _admit(image, max(_LARGEST_STEP, int(np.count_nonzero(inside)) // 2), inside)

@@ -15,7 +15,7 @@ from ._side import Side, cluster_sums
 from ._start import Pattern, enter_face, matching_patterns
 
 # The two shifts shrink in turns. What is left of one keeps the other's pivots from tying.
-SCHEDULE = [1e-3, 1e-7, 0.0]
+_SCHEDULE = (1e-5, 0.0)
 _WORK_BETWEEN_CHECKS = 2e8
 
 
@@ -24,16 +24,16 @@ def can_pivot(problem: Problem) -> bool:
     return bool(polyhedral) and isinstance(problem.gram, DenseGram)
 
 
-def pivot(problem: Problem, start: Point, run: Run, max_pivots: int) -> tuple[Point, bool]:
-    """Pivot from ``start``. Returns the point reached, and whether the homotopy ended."""
+def pivot(problem: Problem, start: Point, run: Run, max_pivots: int) -> Point:
+    """Pivot from ``start``. The result is optimal unless the pivots ran out or got stuck."""
     try:
         vertex = _Vertex(problem, start)
         arrived = vertex.remove_shifts(run, min(run.n_iter + max_pivots, run.max_iter))
     except np.linalg.LinAlgError:
-        return start, False
+        return start
     point = problem.evaluate(*vertex.vectors(polish=arrived))
     run.note(point.residual)
-    return (point, arrived) if np.isfinite(point.residual) else (start, False)
+    return point
 
 
 class _Vertex:
@@ -52,10 +52,9 @@ class _Vertex:
         self.v = v.side(gram, capacity, False, 1.0)
         if problem.penalty.positive:
             self.w.sign[:] = 1.0
-        vectors = (np.zeros(size + 2) for _ in range(2))
-        self.scratch = Scratch(
-            norms, next(vectors), *np.zeros((3, size)), next(vectors), np.zeros(size, np.int64)
-        )
+        speed, spare = np.zeros((2, size + 2))
+        drift, chosen, keys = np.zeros((3, size))
+        self.scratch = Scratch(norms, speed, drift, chosen, keys, spare, np.zeros(size, np.int64))
         self.inverse = np.empty((capacity, capacity))
         self._invert()
         # A little noise, the same every time, separates duplicate columns.
@@ -87,7 +86,7 @@ class _Vertex:
 
     def remove_shifts(self, run: Run, deadline: int) -> bool:
         before = 1.0
-        for left in SCHEDULE:
+        for left in _SCHEDULE:
             for moving, shifted in ((self.v, self.w), (self.w, self.v)):
                 if not self._follow(moving, shifted, 1 - left / before, run, deadline):
                     return False

@@ -17,7 +17,7 @@ class Pattern:
 
     def __init__(self, x: Array, norm: Polytope) -> None:
         self.norm = norm
-        self.n_ordered = int(np.count_nonzero(norm.levels > norm.levels[-1]))
+        self.n_ordered = norm.n_ordered
         self.sign = np.where(x < 0, -1.0, 1.0)
         self.order = np.argsort(-np.abs(x), kind="stable")
         self.n_nonzero = int(np.count_nonzero(x))

@@ -1,0 +1,127 @@
+"""One split of the rows: screen on one half, and test on the other."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtr
+
+from ._design import Design
+from ._duplicates import duplicate_sets
+from ._lambdas import lambda_sequence
+from ._least_squares import LeastSquares
+from ._noise import noise_floor, residual_degrees, residual_sigma
+from ._solve import Settings, missed
+from ._typing import Array
+from .penalties._sorted_l1 import SortedL1Term
+
+# Screening must not miss a signal, so it is far more generous than a selection would be.
+_SCREENING_FDR = 0.5
+_SCREENING_NOISE = 0.7
+_ALPHA_STEP = 0.6
+_SHARE_OF_ROWS = 1 / 3
+_MOST_SCREENED = 1000
+_FRACTION = 0.5
+
+
+class RowSplitter:
+    """Random halves that depend neither on the order of rows nor on how repeats are written.
+
+    Identical rows are pooled, and a whole-number weight is split like that many rows.
+    """
+
+    def __init__(self, design: Design) -> None:
+        self.weights = design.weights
+        rows = np.flatnonzero(design.weights)
+        y, fingerprint = design.target[rows], np.zeros(rows.size)
+        if np.unique(y).size < rows.size:
+            fingerprint = design.combine(design.b[None])[0, rows]
+        order = np.lexsort((fingerprint, y))
+        differs = np.diff(y[order]) != 0
+        differs |= np.diff(fingerprint[order]) > 1e-10 * np.abs(fingerprint).max()
+        self.rows = rows[order]
+        self.pool = np.concatenate([[0], np.cumsum(differs)])
+        totals = np.bincount(self.pool, design.weights[self.rows])
+        units = np.where(totals == np.round(totals), totals, 1.0)
+        # NumPy's sampler takes fewer than a billion units.
+        self.units = np.ceil(units / max(1.0, units.sum() / 1e8)).astype(np.int64)
+
+    def first_half(self, seed: int) -> Array:
+        """The weights of the screening half."""
+        rng = np.random.default_rng(seed)
+        drawn = rng.multivariate_hypergeometric(self.units, int(self.units.sum() * _FRACTION))
+        weights = np.zeros(self.weights.size)
+        weights[self.rows] = self.weights[self.rows] * (drawn / self.units)[self.pool]
+        return weights
+
+
+@dataclass(frozen=True)
+class SplitResult:
+    #: The columns that were tested, one for each set of duplicates.
+    columns: Array
+    pvalues: Array
+    #: For each tested column, itself and its duplicates.
+    members: list[Array]
+    n_iter: int
+    residual: float
+    missed: list[float]
+
+
+def screen_and_test(
+    whole: Design, splitter: RowSplitter, settings: Settings, seed: int
+) -> SplitResult:
+    weights = splitter.first_half(seed)
+    none = np.empty(0, dtype=np.int64)
+    if not weights.any():
+        return SplitResult(none, np.empty(0), [], 0, 0.0, [])
+    screening, testing = whole.reweighted(weights), whole.reweighted(whole.weights - weights)
+    limit = min(_MOST_SCREENED, math.ceil(_SHARE_OF_ROWS * residual_degrees(testing)))
+    w, n_iter, residual, misses = _screen(screening, limit, settings)
+
+    support = np.flatnonzero(w)
+    members = {int(column): np.array([column]) for column in support}
+    for columns, _ in duplicate_sets(whole, support):
+        members[int(columns.min())] = columns
+        for column in np.sort(columns)[1:]:
+            del members[int(column)]
+    columns = np.array(list(members), dtype=np.int64)
+    if columns.size > limit:
+        sizes = np.array([np.abs(w[group]).sum() for group in members.values()])
+        ranking = np.lexsort((-np.abs(screening.b[columns]), -np.round(sizes / sizes.max(), 6)))
+        columns = np.sort(columns[ranking[: max(limit, 0)]])
+    groups = [members[column] for column in columns]
+    return SplitResult(columns, _t_tests(testing, columns), groups, n_iter, residual, misses)
+
+
+def _screen(design: Design, limit: int, settings: Settings) -> tuple[Array, int, float, list[float]]:
+    """Lower the ordered selector's alpha until it is under the noise or selects enough."""
+    n = design.n_samples
+    sequence = lambda_sequence("gaussian", design.n_features, fdr=_SCREENING_FDR, n_samples=n)
+    norm = SortedL1Term(sequence)
+    alpha, sigma = norm.dual_norm(design.b), design.y_scale
+    problem = settings.pose(design, SortedL1Term(sequence), norm, alpha or 1.0)
+    point, n_iter, residual, misses = problem.origin(), 0, 0.0, []
+    while alpha > 1.1 * (lowest := _SCREENING_NOISE * sigma / math.sqrt(n)):
+        alpha = max(lowest, _ALPHA_STEP * alpha)
+        solution = settings.solve(design, problem.at(alpha), point)
+        point, n_iter = solution.point, n_iter + solution.n_iter
+        residual, misses = max(residual, point.residual), misses + missed(solution)
+        support = np.flatnonzero(point.w)
+        fit = LeastSquares(problem.gram.block(support), design.b[support])
+        if fit.rank >= min(limit, residual_degrees(design)):
+            break
+        sigma = max(residual_sigma(design, fit), noise_floor(design, 1 / math.sqrt(n)))
+    return point.w, n_iter, residual, misses
+
+
+def _t_tests(design: Design, columns: Array) -> Array:
+    """Two-sided p-values; 1 for a column that is constant or collinear in these rows."""
+    fit = LeastSquares(design.gram(columns), design.b[columns])
+    degrees = residual_degrees(design) - fit.rank
+    if degrees <= 0 or design.y_scale == 0:
+        return np.ones(columns.size)
+    sigma = max(residual_sigma(design, fit), noise_floor(design, 1 / math.sqrt(design.n_samples)))
+    t = np.abs(fit.coef) / (sigma * np.sqrt(fit.variances() / design.n_samples))
+    return 2 * stdtr(degrees, -t)
