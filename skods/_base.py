@@ -146,7 +146,7 @@ class CertifiedSelector(BaseSelector):
         origin = problem.origin()
         return None if origin.residual <= self.tol or not np.isfinite(point.residual) else point
 
-    def _solve_and_store(self, design: Design, problem: Problem, settings: Settings) -> None:
+    def _solve_and_store(self, design: Design, problem: Problem, settings: Settings) -> Point:
         solution = settings.solve(design, problem, self._previous_point(design, problem))
         settings.warn_if_missed(missed(solution))
         self._store(design, solution, problem.penalty.positive)
@@ -154,6 +154,7 @@ class CertifiedSelector(BaseSelector):
             f"selected {np.count_nonzero(self.coef_)} of {design.n_features} features in "
             f"{self.n_iter_} iterations, residual {self.kkt_residual_:.2e}"
         )
+        return solution.point
 
     def _store(self, design: Design, solution: Solution, positive: bool) -> None:
         point = solution.point

@@ -59,6 +59,8 @@ class OrderedDantzigSelector(CertifiedSelector):
         The noise level used. It is 0 for a constant y.
     lambdas_ : ndarray of shape (n_features,)
         ``sigma_`` times the sequence.
+    residual_correlations_ : ndarray of shape (n_features,)
+        ``Z'(y - Z w)``, which ``lambdas_`` bounds.
     {certificate_attributes}
 
     Examples
@@ -124,7 +126,8 @@ class OrderedDantzigSelector(CertifiedSelector):
         # A constant y has the zero solution at every alpha.
         alpha = alpha_per_sigma * self.sigma_ or 1.0
         problem = settings.pose(design, SortedL1Term(sequence), SortedL1Term(sequence), alpha)
-        self._solve_and_store(design, problem, settings)
+        point = self._solve_and_store(design, problem, settings)
+        self.residual_correlations_ = point.correlations / alpha_per_sigma
 
 
 def alpha_for_unit_noise(design: Design) -> float:

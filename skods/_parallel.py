@@ -20,8 +20,10 @@ def run_tasks(
     unit: str,
 ) -> list[_Result]:
     """Map ``task`` over ``items``, in threads by default: they share X and the compiled code."""
-    calls = (delayed(_announced)(task, item, f"{unit} {i + 1} of {len(items)} done", progress)
-             for i, item in enumerate(items))
+    calls = (
+        delayed(_announced)(task, item, f"{unit} {i + 1} of {len(items)} done", progress)
+        for i, item in enumerate(items)
+    )
     try:
         return Parallel(n_jobs=n_jobs, prefer="threads")(calls)
     except BaseException:

@@ -16,7 +16,6 @@ class ParameterError(ValueError, TypeError):
     """Both a ValueError and a TypeError, like scikit-learn's own parameter errors."""
 
 
-
 def invalid(name: str, accepted: str, value: Any) -> ParameterError:
     return ParameterError(f"{name} must be {accepted}; got {value!r}.")
 

@@ -19,11 +19,10 @@ from .penalties._sorted_l1 import SortedL1Term
 
 # Screening must not miss a signal, so it is far more generous than a selection would be.
 _SCREENING_FDR = 0.5
-_SCREENING_NOISE = 0.7
+_SCREENING_NOISE = 0.3
 _ALPHA_STEP = 0.6
-_SHARE_OF_ROWS = 1 / 3
+_SHARE_OF_ROWS = 0.3
 _MOST_SCREENED = 1000
-_FRACTION = 0.5
 
 
 class RowSplitter:
@@ -51,7 +50,7 @@ class RowSplitter:
     def first_half(self, seed: int) -> Array:
         """The weights of the screening half."""
         rng = np.random.default_rng(seed)
-        drawn = rng.multivariate_hypergeometric(self.units, int(self.units.sum() * _FRACTION))
+        drawn = rng.multivariate_hypergeometric(self.units, int(self.units.sum()) // 2)
         weights = np.zeros(self.weights.size)
         weights[self.rows] = self.weights[self.rows] * (drawn / self.units)[self.pool]
         return weights
@@ -62,8 +61,8 @@ class SplitResult:
     #: The columns that were tested, one for each set of duplicates.
     columns: Array
     pvalues: Array
-    #: For each tested column, itself and its duplicates.
-    members: list[Array]
+    #: The sets of duplicates that were screened. Each is tested as its first column.
+    duplicates: list[Array]
     n_iter: int
     residual: float
     missed: list[float]
@@ -77,25 +76,27 @@ def screen_and_test(
     if not weights.any():
         return SplitResult(none, np.empty(0), [], 0, 0.0, [])
     screening, testing = whole.reweighted(weights), whole.reweighted(whole.weights - weights)
-    limit = min(_MOST_SCREENED, math.ceil(_SHARE_OF_ROWS * residual_degrees(testing)))
+    limit = min(_MOST_SCREENED, max(0, math.ceil(_SHARE_OF_ROWS * residual_degrees(testing))))
     w, n_iter, residual, misses = _screen(screening, limit, settings)
 
-    support = np.flatnonzero(w)
-    members = {int(column): np.array([column]) for column in support}
-    for columns, _ in duplicate_sets(whole, support):
-        members[int(columns.min())] = columns
-        for column in np.sort(columns)[1:]:
-            del members[int(column)]
-    columns = np.array(list(members), dtype=np.int64)
+    sizes = np.abs(w)
+    duplicates = [columns for columns, _ in duplicate_sets(whole, np.flatnonzero(w))]
+    for columns in duplicates:
+        total = sizes[columns].sum()
+        sizes[columns] = 0.0
+        sizes[columns.min()] = total
+    columns = np.flatnonzero(sizes)
     if columns.size > limit:
-        sizes = np.array([np.abs(w[group]).sum() for group in members.values()])
-        ranking = np.lexsort((-np.abs(screening.b[columns]), -np.round(sizes / sizes.max(), 6)))
-        columns = np.sort(columns[ranking[: max(limit, 0)]])
-    groups = [members[column] for column in columns]
-    return SplitResult(columns, _t_tests(testing, columns), groups, n_iter, residual, misses)
+        # The sorted-L1 norm ties magnitudes, so marginal correlations break the ties.
+        rounded = np.round(sizes[columns] / sizes.max(), 6)
+        ranking = np.lexsort((-np.abs(screening.b[columns]), -rounded))
+        columns = np.sort(columns[ranking[:limit]])
+    return SplitResult(columns, _t_tests(testing, columns), duplicates, n_iter, residual, misses)
 
 
-def _screen(design: Design, limit: int, settings: Settings) -> tuple[Array, int, float, list[float]]:
+def _screen(
+    design: Design, limit: int, settings: Settings
+) -> tuple[Array, int, float, list[float]]:
     """Lower the ordered selector's alpha until it is under the noise or selects enough."""
     n = design.n_samples
     sequence = lambda_sequence("gaussian", design.n_features, fdr=_SCREENING_FDR, n_samples=n)
@@ -104,7 +105,10 @@ def _screen(design: Design, limit: int, settings: Settings) -> tuple[Array, int,
     problem = settings.pose(design, SortedL1Term(sequence), norm, alpha or 1.0)
     point, n_iter, residual, misses = problem.origin(), 0, 0.0, []
     while alpha > 1.1 * (lowest := _SCREENING_NOISE * sigma / math.sqrt(n)):
-        alpha = max(lowest, _ALPHA_STEP * alpha)
+        # In a very wide design, a full step could let in far more columns than can be tested.
+        rank = min(10 * limit, design.n_features) - 1
+        crowded = -np.partition(-np.abs(point.correlations), rank)[rank] / sequence[rank]
+        alpha = max(lowest, _ALPHA_STEP * alpha, min(crowded, 0.9 * alpha))
         solution = settings.solve(design, problem.at(alpha), point)
         point, n_iter = solution.point, n_iter + solution.n_iter
         residual, misses = max(residual, point.residual), misses + missed(solution)

@@ -82,5 +82,5 @@ def awkward_design(rng, n, p):
     for _ in range(rng.integers(4)):
         i, j, k = rng.integers(p, size=3)
         X[:, i] = [X[:, j], -X[:, j], X[:, j] + X[:, k], np.ones(n)][rng.integers(4)]
-    y = X[:, : 3] @ np.ones(min(p, 3)) + rng.standard_normal(n)
+    y = X[:, :3] @ np.ones(min(p, 3)) + rng.standard_normal(n)
     return X, np.round(y) if rng.random() < 0.5 else y

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from .._jit import MATRIX, VECTOR, Callback, Loop
+from .._jit import MATRIX, VECTOR, Callback
 from .._typing import Array
 from .._vectors import combine_rows, dot
 from ._design import Design
@@ -32,13 +32,6 @@ def _apply_factor(matrix: Array, x: Array, out: Array) -> None:
         out[j] = dot(matrix[j], fitted)
 
 
-def _call(apply: Any, matrix: Array, x: Array, out: Array) -> None:
-    apply(matrix, x, out)
-
-
-_CALL = Loop(_call, (APPLY, *_SIGNATURE.args))
-
-
 def _nonzero_eigenpairs(matrix: Array) -> tuple[Array, Array]:
     values, vectors = np.linalg.eigh(matrix)
     kept = values > 1e-15 * values[-1]
@@ -58,13 +51,11 @@ class Gram(ABC):
         self.cost = cost
 
     def apply_into(self, matrix: Array, x: Array, out: Array) -> None:
-        assert self.apply_kernel is not None
-        _CALL.compiled(self.apply_kernel.compiled, matrix, x, out)
+        """`apply_kernel`, for a loop that runs as Python."""
+        out[:] = self.times(x)
 
-    def times(self, x: Array) -> Array:
-        out = np.empty(self.size)
-        self.apply_into(self.matrix, x, out)
-        return out
+    @abstractmethod
+    def times(self, x: Array) -> Array: ...
 
     def times_both(self, w: Array, v: Array) -> tuple[Array, Array]:
         return self.times(w), self.times(v)
@@ -92,7 +83,7 @@ class Gram(ABC):
     @abstractmethod
     def diagonal(self) -> Array: ...
 
-    @property
+    @cached_property
     def mean_diagonal(self) -> float:
         """The scale of A: 1 for standardised columns."""
         return float(self.diagonal.sum() / max(1, np.count_nonzero(self.diagonal))) or 1.0
@@ -131,6 +122,11 @@ class DenseGram(Gram):
     def diagonal(self) -> Array:
         return self.matrix.diagonal()
 
+    def times(self, x: Array) -> Array:
+        out = np.empty(self.size)
+        _apply_dense(self.matrix, x, out)
+        return out
+
     def spectrum(self) -> tuple[Array, Array]:
         if 1.2 * self.max_rank > self.size:
             return _nonzero_eigenpairs(self.matrix)
@@ -162,6 +158,9 @@ class _FactorGram(Gram):
     def diagonal(self) -> Array:
         return np.einsum("ij,ij->i", self.matrix, self.matrix)
 
+    def times(self, x: Array) -> Array:
+        return self.matrix @ (x @ self.matrix)
+
     def spectrum(self) -> tuple[Array, Array]:
         values, vectors = _nonzero_eigenpairs(self.matrix.T @ self.matrix)
         return values, (vectors / np.sqrt(values)[:, None]) @ self.matrix.T
@@ -186,8 +185,8 @@ class DesignGram(Gram):
     def diagonal(self) -> Array:
         return self.design.column_scale[self.columns] ** 2
 
-    def apply_into(self, matrix: Array, x: Array, out: Array) -> None:
-        out[:] = self.times_both(x, x)[0]
+    def times(self, x: Array) -> Array:
+        return self.times_both(x, x)[0]
 
     def times_both(self, w: Array, v: Array) -> tuple[Array, Array]:
         if self._known.size == self.size:

@@ -44,7 +44,7 @@ class _Vertex:
         f, g = problem.penalty.polytope(), problem.constraint.polytope()
         assert f is not None and g is not None
         g = g._replace(levels=problem.alpha * g.levels)
-        norms = np.sqrt(np.maximum(gram.diagonal(), 0.0))
+        norms = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), problem.gram.mean_diagonal))
         w, v = matching_patterns(gram, norms, Pattern(start.w, f), Pattern(start.v, g))
 
         capacity = max(problem.gram.max_rank, w.count) + 2

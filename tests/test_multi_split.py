@@ -1,0 +1,162 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from reference import regression
+from scipy import stats
+from sklearn.feature_selection import SelectKBest, f_regression
+from sklearn.linear_model import Lasso, LinearRegression
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+
+from skods import MultiSplitDantzigSelector, OrderedDantzigSelector, simulate_fdr
+from skods._aggregation import quantile_pvalues, quantile_selection, vote_shares, votes_needed
+from skods._design import Design, open_storage
+from skods._splitting import RowSplitter, _t_tests
+from skods.datasets import make_sparse_regression
+from skods.metrics import false_discovery_proportion, power
+
+
+def design(X, y, weights):
+    return Design(open_storage(X), y, np.asarray(weights, float), center=True, standardize=True)
+
+
+def test_holds_the_fdr_where_the_ordered_selector_does_not():
+    X, _, _ = make_sparse_regression(200, 60, design="ar", random_state=0)
+    options = {"n_signals": 6, "amplitude": 3.5, "n_repeats": 25, "random_state": 0}
+    split = simulate_fdr(MultiSplitDantzigSelector(n_splits=10), X, **options)
+    assert split.fdr <= 0.1 + 2 * split.fdr_se
+    assert split.power > 0.8
+    assert simulate_fdr(OrderedDantzigSelector(), X, **options).fdr > 0.25
+
+
+@pytest.mark.parametrize("aggregation", ["vote", "quantile"])
+def test_result_depends_on_the_seed_alone(aggregation):
+    X, y = regression(80, 40, noise=1.5)
+    order = np.random.default_rng(0).permutation(80)
+
+    def fit(rows=slice(None), seed=0, **options):
+        model = MultiSplitDantzigSelector(aggregation=aggregation, random_state=seed, **options)
+        return model.fit(X[rows], y[rows])
+
+    base = fit()
+    assert base.get_support()[:2].all()
+    for other in (fit(n_jobs=2), fit(order)):
+        assert_array_equal(other.scores_, base.scores_)
+        assert_allclose(other.pvalues_, base.pvalues_)
+        assert_allclose(other.coef_, base.coef_)
+    assert not np.allclose(fit(seed=1).pvalues_, base.pvalues_, rtol=1e-3, atol=0)
+
+
+def test_p_values_are_t_tests():
+    X, y = regression(40, 6)
+    X[20:, 3], X[20:, 4] = 5.0, X[20:, 5]  # constant, and collinear, in the testing half
+    pvalues = _t_tests(design(X, y, np.arange(40) >= 20), np.arange(6))
+    kept = np.c_[X[20:, [0, 1, 2, 4]], np.ones(20)]
+    coef, (squares,), _, _ = np.linalg.lstsq(kept, y[20:], rcond=None)
+    t = coef / np.sqrt(squares / 15 * np.linalg.inv(kept.T @ kept).diagonal())
+    assert_allclose(pvalues, [*(2 * stats.t.sf(np.abs(t[:3]), 15)), 1, 1, 1], rtol=1e-6)
+
+
+def test_halves_share_no_row_unless_it_is_repeated():
+    X, y = regression()
+    weights = np.tile([1, 1.5, 0, 40], 15)
+    half = RowSplitter(design(X, np.round(y), weights)).first_half(0)
+    assert ((half == 0) | (half == weights))[weights < 2].all()
+    assert ((half > 5) & (half < 35))[weights == 40].all()
+
+
+def test_aggregation_by_hand():
+    tests = [(np.array([0, 2]), np.array([0.001, 0.3])), (np.array([0]), np.array([0.01]))]
+    pvalues = quantile_pvalues(tests, 3)
+    assert_allclose(pvalues, [0.002 / 0.5 * (1 - np.log(0.05)), 1, 1])
+    assert quantile_selection(pvalues, 0.1).tolist() == [True, False, False]
+    assert not quantile_selection(pvalues, 0.02).any()
+    assert vote_shares(tests, 3, 0.1).tolist() == [1, 0, 0]
+    assert vote_shares(tests, 3, 0.31).tolist() == [1, 0, 0.5]
+
+
+@pytest.mark.parametrize("fdr", [0.01, 0.1, 0.2, 0.5, 0.8])
+def test_vote_keeps_a_lone_test_at_its_level(fdr):
+    rng = np.random.default_rng(0)
+    halves = (rng.standard_normal((20_000, 1)) + rng.standard_normal((20_000, 200))) / 2**0.5
+    shares = (np.abs(halves) > stats.norm.isf(fdr / 2)).mean(axis=1)
+    assert (shares >= votes_needed(fdr)).mean() <= 1.08 * fdr
+
+
+def test_simulation_counts_correctly():
+    X, _ = regression(50, 20)
+    X[:, 0] = 1.0
+    result = simulate_fdr(lambda X, y: np.arange(20) > 0, X, n_signals=4, n_repeats=50)
+    assert (result.fdr, result.power, result.power_se) == (pytest.approx(15 / 19), 1, 0)
+    null = simulate_fdr(lambda X, y: np.arange(20) < (y[0] > 0), X, n_signals=0, random_state=0)
+    assert null.fdr_se == pytest.approx(np.sqrt(null.fdr * (1 - null.fdr) / 99))
+    assert np.isnan(null.power)
+
+
+def test_planted_signal_has_the_stated_size():
+    X, _ = regression(50, 20)
+    norms = []
+
+    def record(X, y):
+        norms.append(np.linalg.norm(y))
+        return np.zeros(20, bool)
+
+    options = {"n_signals": 1, "amplitude": 3, "noise": lambda rng, n: np.zeros(n)}
+    simulate_fdr(record, 1000 * X + 5, n_repeats=3, **options)
+    assert_allclose(norms, 3 * np.sqrt(2 * np.log(20)))
+
+
+@pytest.mark.parametrize(
+    "selector",
+    [
+        Lasso(0.3),
+        make_pipeline(SelectKBest(f_regression, k=8), OrderedDantzigSelector(), LinearRegression()),
+        GridSearchCV(OrderedDantzigSelector(), {"fdr": [0.1, 0.2]}, cv=2),
+        MultiSplitDantzigSelector(n_splits=3),
+    ],
+)
+def test_simulation_takes_any_selector_and_repeats(selector):
+    X, _ = regression(100, 20)
+    options = {"n_signals": 2, "amplitude": 4, "n_repeats": 4, "noise": "student"}
+    one, two = (simulate_fdr(selector, X, n_jobs=n, random_state=0, **options) for n in (1, 2))
+    assert one.power > 0.8
+    assert_array_equal(one.false_discovery_proportions, two.false_discovery_proportions)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"selector": Lasso}, "estimator instance"),
+        ({"selector": lambda X, y: [0, 3]}, "mask over all 15"),
+        ({"n_signals": 16}, "n_signals"),
+        ({"n_repeats": 1}, "n_repeats"),
+        ({"noise": "cauchy"}, "noise"),
+    ],
+)
+def test_simulation_checks_its_arguments(options, message):
+    with pytest.raises(ValueError, match=message):
+        simulate_fdr(**{"selector": Lasso(), "X": regression()[0], **options})
+
+
+@pytest.mark.parametrize(
+    ("kind", "expected"),
+    [
+        ("gaussian", [0, 0]),
+        ("orthogonal", [0, 0]),
+        ("ar", [0.8, 0.64]),
+        ("equicorrelated", [0.8, 0.8]),
+    ],
+)
+def test_simulated_designs(kind, expected):
+    X, y, coef = make_sparse_regression(5000, 3, 2, design=kind, sigma=2, random_state=0)
+    assert_allclose((X.T @ X)[0], [1, *expected], atol=1e-12 if kind == "orthogonal" else 0.04)
+    assert_allclose(np.sort(np.abs(coef)), np.sqrt(2 * np.log(3)) * np.array([0, 1, 1]))
+    assert np.std(y - X @ coef) == pytest.approx(2, rel=0.05)
+
+
+def test_metrics():
+    assert false_discovery_proportion([1, 0, 0], [0, 0, 0]) == 0
+    assert false_discovery_proportion([1, 0, 0], [-2, 1, 1]) == pytest.approx(2 / 3)
+    assert power([1, -1, 0], [True, False, True]) == 0.5
+    with pytest.raises(ValueError, match="one entry per feature"):
+        power([1, 0, 0], [0])

@@ -1,0 +1,91 @@
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+from numpy.testing import assert_allclose
+from reference import regression
+from sklearn.exceptions import NotFittedError
+
+import skods
+from skods import plot
+from skods.solvers import PDSP
+
+
+@pytest.fixture(autouse=True)
+def draw_and_close():
+    yield
+    for number in pyplot.get_fignums():
+        pyplot.figure(number).canvas.draw()
+    pyplot.close("all")
+
+
+@pytest.fixture
+def data():
+    X, y = regression(100, 40)
+    return pd.DataFrame(X).add_prefix("g"), y
+
+
+def labels(ax):
+    return [label.get_text() for label in ax.get_yticklabels()]
+
+
+def test_coefficients(data):
+    model = skods.OrderedDantzigSelector().fit(*data)
+    _, given = pyplot.subplots()
+    assert plot.plot_coefficients(model, max_features=2, ax=given) is given
+    assert labels(given) == ["g0", "g1"]
+    assert_allclose([bar.get_width() for bar in given.patches], model.coef_[:2])
+    assert "top 2 shown" in given.get_title()
+
+
+def test_scores(data):
+    ax = plot.plot_scores(skods.MultiSplitDantzigSelector(n_splits=4, random_state=0).fit(*data))
+    assert labels(ax)[:3] == ["g0", "g1", "g2"]
+
+
+def test_correlations_stay_under_the_lambdas_in_sum(data):
+    model = skods.OrderedDantzigSelector(refit_ols=True).fit(*data)
+    lambdas, rest, selected = (line.get_ydata() for line in plot.plot_correlations(model).lines)
+    assert selected.size == model.get_support().sum()
+    sizes = np.sort(np.append(rest, selected))[::-1]
+    assert np.max(sizes.cumsum() / lambdas.cumsum()) == pytest.approx(1)
+
+
+def test_path(data):
+    alphas, coefs, _ = skods.dantzig_path(*data, alphas=10)
+    ax = plot.plot_path(alphas, coefs, feature_names=data[0].columns, max_features=3)
+    assert ax.get_legend_handles_labels()[1] == ["g0", "g1", "g2"]
+    assert len(ax.lines) == 1 + coefs.any(axis=1).sum()
+
+
+def test_cv(data):
+    model = skods.GeneralizedDantzigSelectorCV(alphas=6).fit(*data)
+    curve, marker = plot.plot_cv(model).lines
+    assert_allclose(curve.get_ydata(), model.mse_path_.mean(axis=1))
+    assert marker.get_xdata()[0] == model.alpha_
+
+
+def test_convergence(data):
+    model = skods.OrderedDantzigSelector(solver=PDSP(record_history=True)).fit(*data)
+    assert plot.plot_convergence(model).lines[0].get_xdata()[-1] == model.n_iter_
+
+
+@pytest.mark.filterwarnings("error")
+def test_nothing_selected(data):
+    X, y = data
+    model = skods.OrderedDantzigSelector(sigma=100, solver=PDSP(record_history=True)).fit(X, y)
+    alphas, coefs, _ = skods.dantzig_path(X, y, alphas=[50, 100])
+    for ax in (plot.plot_coefficients(model), plot.plot_path(alphas, coefs)):
+        assert ax.texts[0].get_text() == "No features selected"
+    assert plot.plot_correlations(model).get_title() == "0 of 40 features selected"
+    assert plot.plot_convergence(model).lines[0].get_xdata().tolist() == [1]
+
+
+def test_wrong_model(data):
+    model = skods.OrderedDantzigSelector()
+    with pytest.raises(NotFittedError):
+        plot.plot_coefficients(model)
+    with pytest.raises(ValueError, match="record_history=True"):
+        plot.plot_convergence(model.fit(*data))
+    with pytest.raises(ValueError, match="GeneralizedDantzigSelectorCV"):
+        plot.plot_cv(model)
