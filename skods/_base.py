@@ -115,6 +115,23 @@ class BaseSelector(SelectorMixin, RegressorMixin, BaseEstimator):
         validate_data(self, X, reset=False, skip_check_array=True)
         return X[:, columns]
 
+    def inverse_transform(self, X: Matrix) -> Matrix:
+        """Put the selected features back in their places, with zeros elsewhere.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_selected)
+            The output of `transform`, which has no columns if nothing was selected.
+
+        Returns
+        -------
+        array of shape (n_samples, n_features)
+            X with columns of zeros for the unselected features.
+        """
+        if not self.get_support().any() and np.asarray(X).shape[1:] == (0,):
+            return np.zeros((len(X), self.coef_.size), dtype=np.asarray(X).dtype)
+        return super().inverse_transform(X)
+
     def _get_support_mask(self) -> Array:
         check_is_fitted(self)
         return self.coef_ != 0

@@ -42,6 +42,24 @@ class LeastSquares:
         return nnls(factor, self._scores, maxiter=30 * self.coef.size)[0] * self._inverse_norms
 
 
+def forward_selection(gram: Array, b: Array, most: int) -> Array:
+    """The mean square of the fitted values on 0, 1, 2... columns, each the best one to add."""
+    factor, gains = np.empty((min(most, b.size), b.size)), [0.0]
+    left, b = gram.diagonal().copy(), b.copy()
+    negligible = 1e-10 * left
+    for rank, row in enumerate(factor):
+        gain = np.divide(b * b, left, out=np.zeros(b.size), where=left > negligible)
+        best = gain.argmax()
+        if gain[best] == 0:
+            break
+        gains.append(gain[best])
+        root = left[best] ** 0.5
+        row[:] = (gram[best] - factor[:rank, best] @ factor[:rank]) / root
+        b -= row * (b[best] / root)
+        left -= row * row
+    return np.cumsum(gains)
+
+
 def refit(design: Design, selected: Array, positive: bool = False) -> Array:
     """Least-squares coefficients on Z for the columns where ``selected`` is non-zero."""
     columns = np.flatnonzero(selected)

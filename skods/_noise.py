@@ -1,15 +1,21 @@
-"""The noise level, by alternating selection and least squares (Bogdan et al. 2015)."""
+"""The noise level, by alternating selection and least squares (Bogdan et al. 2015).
+
+With far more columns than rows, each falsely selected column soaks up a good part of the noise,
+and the plain alternation slides towards zero. So each refit keeps only the selected columns that
+pay for the search over all columns, and the alternation ends when that score stops improving.
+"""
 
 from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.special import betaln
 
-from ._design import Design, DesignGram
-from ._least_squares import LeastSquares
+from ._design import Design
+from ._least_squares import forward_selection
 from ._solve import Settings, missed
 from ._typing import Array
 from .penalties._sorted_l1 import SortedL1Term
@@ -17,7 +23,6 @@ from .solvers import PDSP
 from .solvers._problem import Point, Problem
 from .solvers._working_set import embed, grow
 
-_MAX_ROUNDS = 100
 # On noiseless data, the smallest alpha relative to y that float64 can still certify.
 _SMALLEST_ALPHA = 1e-6
 # Narrower designs are cheaper to check in full at every round than to shortlist.
@@ -28,20 +33,16 @@ def residual_degrees(design: Design) -> float:
     return design.n_samples - design.center
 
 
-def residual_sigma(design: Design, fit: LeastSquares) -> float:
-    squares = design.n_samples * max(design.y_scale**2 - fit.explained, 0.0)
-    return math.sqrt(squares / (residual_degrees(design) - fit.rank))
-
-
-def noise_floor(design: Design, alpha_per_sigma: float) -> float:
-    relative = _SMALLEST_ALPHA * float(design.column_scale.max()) / alpha_per_sigma
-    return design.y_scale * min(relative, 1e-2)
+def residual_sigma(design: Design, explained: Any, rank: Any, alpha_per_sigma: float) -> Any:
+    """The noise level that a least-squares fit leaves, never under what can be certified."""
+    squares = design.n_samples * np.maximum(design.y_scale**2 - explained, 0.0)
+    floor = min(_SMALLEST_ALPHA * float(design.column_scale.max()) / alpha_per_sigma, 1e-2)
+    return np.maximum(np.sqrt(squares / (residual_degrees(design) - rank)), floor * design.y_scale)
 
 
 def estimate_noise(
     design: Design, sequence: Array, alpha_per_sigma: float, settings: Settings
 ) -> float:
-    """Return a sigma that the least-squares residuals of its own selection agree with."""
     if design.y_scale == 0:
         return 0.0
     if residual_degrees(design) <= 0:
@@ -49,25 +50,25 @@ def estimate_noise(
             "The noise level cannot be estimated from one sample or less: sample_weight counts "
             f"repeats of each row, and sums to {design.n_samples:g}. Scale it up, or pass sigma."
         )
-    search = _Search(design, alpha_per_sigma, replace(settings, solver=PDSP()))
-    sigma = search.sigma_for(LeastSquares(np.empty((0, 0)), np.empty(0)))
+    settings = replace(settings, solver=PDSP())  # so that sigma does not depend on the solver
+    search = _Search(design, alpha_per_sigma, settings)
     terms = SortedL1Term(sequence), SortedL1Term(sequence)
-    whole = Problem(DesignGram(design), design.b, *terms, alpha_per_sigma * sigma)
+    whole = settings.pose(design, *terms, search.alpha)
     point = whole.origin()
 
     if whole.size < _SHORTLIST_FROM:
-        sigma, _ = search.settle(whole, point, sigma)
+        search.settle(whole, point)
     else:
         # Settle on a shortlist of columns, then make one pass over X to see if it was enough.
         inside = np.zeros(whole.size, dtype=bool)
         while point.residual > settings.tol and grow(whole, point, inside):
             columns = np.flatnonzero(inside)
             shortlist = whole.restrict(columns)
-            sigma, inner = search.settle(shortlist, shortlist.adopt(point, columns), sigma)
-            whole = whole.at(alpha_per_sigma * sigma)
+            inner = search.settle(shortlist, shortlist.adopt(point, columns))
+            whole = whole.at(search.alpha)
             point = whole.evaluate(*(embed(x, columns, whole.size) for x in (inner.w, inner.v)))
     settings.warn_if_missed(search.missed, "The noise estimate")
-    return sigma
+    return search.sigma
 
 
 class _Search:
@@ -77,50 +78,40 @@ class _Search:
         self.settings = settings
         self.missed: list[float] = []
         self.n_varying = int(np.count_nonzero(design.column_scale))
-        self.floor = noise_floor(design, alpha_per_sigma)
+        rows = min(residual_degrees(design), design.max_rank - design.center)
+        # With enough columns to fit anything, half of the rows are kept for the noise.
+        self.most_columns = int(rows / 2) if self.n_varying >= rows else self.n_varying
+        self.sigma, self.score = self._best_of(np.zeros(1))
 
-    def sigma_for(self, fit: LeastSquares) -> float:
-        return max(residual_sigma(self.design, fit), self.floor)
+    @property
+    def alpha(self) -> float:
+        return self.alpha_per_sigma * self.sigma
 
-    def is_saturated(self, rank: int) -> bool:
-        """Whether so many columns were picked that they would fit noise as well as signal."""
-        rows = min(residual_degrees(self.design), self.design.max_rank - self.design.center)
-        left = residual_degrees(self.design) - rank
-        return left <= 0 or (rank > rows / 2 and self.n_varying >= rows)
+    def _best_of(self, explained: Array) -> tuple[float, float]:
+        """Sigma and score (lower is better) of the best among fits on 0, 1, 2... columns."""
+        ranks, p = np.arange(explained.size), self.n_varying
+        sigmas = residual_sigma(self.design, explained, ranks, self.alpha_per_sigma)
+        log_subsets = -math.log(p + 1) - betaln(p - ranks + 1, ranks + 1)
+        # Each column's gain is weighed by the degrees of freedom that were left to it.
+        gains = np.diff(np.log(sigmas), prepend=np.log(sigmas[0]))
+        misfit = np.cumsum((residual_degrees(self.design) - ranks) * gains)
+        scores = misfit + log_subsets + ranks
+        return float(sigmas[scores.argmin()]), float(scores.min())
 
-    def evidence_against(self, rank: int, sigma: float) -> float:
-        """The extended BIC, which charges for the search over columns."""
-        n, p = self.design.n_samples, self.n_varying
-        log_subsets = -math.log(p + 1) - betaln(p - rank + 1, rank + 1)
-        misfit = n * math.log(sigma**2 * (residual_degrees(self.design) - rank))
-        return misfit + rank * math.log(n) + 2 * log_subsets
-
-    def settle(self, problem: Problem, point: Point, sigma: float) -> tuple[float, Point]:
-        """Iterate from ``sigma`` until a selection repeats. Returns sigma and its solution."""
+    def settle(self, problem: Problem, point: Point) -> Point:
+        """Alternate until the score stops falling, which it must. Returns the last solution."""
         settings = self.settings
-        seen: dict[bytes, int] = {}
-        sigmas, points, evidence = [sigma], [], [math.inf]
-        for _ in range(_MAX_ROUNDS):
-            problem = problem.at(self.alpha_per_sigma * sigmas[-1])
+        while True:
+            problem = problem.at(self.alpha)
             solution = settings.solver._solve(
                 problem, point, settings.tol, settings.max_iter, settings.progress
             )
             self.missed += missed(solution)
             point = solution.point
-            points.append(point)
             support = np.flatnonzero(point.w)
-            settings.progress.say(f"sigma {sigmas[-1]:.6g} selects {support.size} features")
-            if support.tobytes() in seen:
-                # In a cycle, the largest level is the cautious one.
-                first = seen[support.tobytes()]
-                best = first + int(np.argmax(sigmas[first:]))
-                return sigmas[best], points[best]
-            seen[support.tobytes()] = len(sigmas)
-            fit = LeastSquares(problem.gram.block(support), problem.b[support])
-            if self.is_saturated(fit.rank) or not solution.converged:
-                break
-            sigmas.append(self.sigma_for(fit))
-            evidence.append(self.evidence_against(fit.rank, sigmas[-1]))
-        # The estimate is sliding towards zero. Keep the most credible selection met on the way.
-        best = int(np.argmin(evidence[: len(points)]))
-        return sigmas[best], points[best]
+            settings.progress.say(f"sigma {self.sigma:.6g} selects {support.size} features")
+            gram, b = problem.gram.block(support), problem.b[support]
+            sigma, score = self._best_of(forward_selection(gram, b, self.most_columns))
+            if score > self.score - 1e-3:
+                return point
+            self.sigma, self.score = sigma, score

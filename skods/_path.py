@@ -136,7 +136,7 @@ def alpha_grid(design: Design, penalty: Term, constraint: Term, alphas: Any, eps
 def follow_path(
     design: Design, penalty: Term, constraint: Term, grid: Array, settings: Settings
 ) -> Iterator[Solution]:
-    problem = settings.pose(design, penalty, constraint, grid[0])
+    problem = settings.pose(design, penalty, constraint, grid[0], grid.size)
     point = None
     for alpha in grid:
         solution = settings.solve(design, problem.at(alpha), point)

@@ -38,9 +38,11 @@ class Settings:
             Progress(check_verbose(verbose)),
         )
 
-    def pose(self, design: Design, penalty: Term, constraint: Term, alpha: float) -> Problem:
+    def pose(
+        self, design: Design, penalty: Term, constraint: Term, alpha: float, n_solves: int = 1
+    ) -> Problem:
         problem = Problem(DesignGram(design), design.b, penalty, constraint, float(alpha))
-        return self.solver._prepare(problem)
+        return self.solver._prepare(problem, n_solves)
 
     def solve(self, design: Design, problem: Problem, start: Point | None = None) -> Solution:
         solution = self.solver._solve(problem, start, self.tol, self.max_iter, self.progress)

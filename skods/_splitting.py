@@ -12,7 +12,7 @@ from ._design import Design
 from ._duplicates import duplicate_sets
 from ._lambdas import lambda_sequence
 from ._least_squares import LeastSquares
-from ._noise import noise_floor, residual_degrees, residual_sigma
+from ._noise import residual_degrees, residual_sigma
 from ._solve import Settings, missed
 from ._typing import Array
 from .penalties._sorted_l1 import SortedL1Term
@@ -102,8 +102,9 @@ def _screen(
     sequence = lambda_sequence("gaussian", design.n_features, fdr=_SCREENING_FDR, n_samples=n)
     norm = SortedL1Term(sequence)
     alpha, sigma = norm.dual_norm(design.b), design.y_scale
-    problem = settings.pose(design, SortedL1Term(sequence), norm, alpha or 1.0)
-    point, n_iter, residual, misses = problem.origin(), 0, 0.0, []
+    problem = settings.pose(design, SortedL1Term(sequence), norm, alpha or 1.0, n_solves=40)
+    point, n_iter, residual = problem.origin(), 0, 0.0
+    misses: list[float] = []
     while alpha > 1.1 * (lowest := _SCREENING_NOISE * sigma / math.sqrt(n)):
         # In a very wide design, a full step could let in far more columns than can be tested.
         rank = min(10 * limit, design.n_features) - 1
@@ -116,8 +117,12 @@ def _screen(
         fit = LeastSquares(problem.gram.block(support), design.b[support])
         if fit.rank >= min(limit, residual_degrees(design)):
             break
-        sigma = max(residual_sigma(design, fit), noise_floor(design, 1 / math.sqrt(n)))
+        sigma = _sigma(design, fit)
     return point.w, n_iter, residual, misses
+
+
+def _sigma(design: Design, fit: LeastSquares) -> float:
+    return float(residual_sigma(design, fit.explained, fit.rank, 1 / math.sqrt(design.n_samples)))
 
 
 def _t_tests(design: Design, columns: Array) -> Array:
@@ -126,6 +131,6 @@ def _t_tests(design: Design, columns: Array) -> Array:
     degrees = residual_degrees(design) - fit.rank
     if degrees <= 0 or design.y_scale == 0:
         return np.ones(columns.size)
-    sigma = max(residual_sigma(design, fit), noise_floor(design, 1 / math.sqrt(design.n_samples)))
+    sigma = _sigma(design, fit)
     t = np.abs(fit.coef) / (sigma * np.sqrt(fit.variances() / design.n_samples))
     return 2 * stdtr(degrees, -t)

@@ -26,7 +26,9 @@ def check_features(X: Matrix) -> Storage:
         raise ValueError(f"Input X has masked (missing) values in column {column}.")
     elif isinstance(X, (list, tuple, np.ndarray)):
         X = _numeric_array(np.asarray(X))
-    X = check_array(X, accept_sparse=("csc", "csr"), ensure_all_finite=False, input_name="X")
+    # A plain matrix needs nothing more, and check_array would be a tenth of a small fit.
+    if not (isinstance(X, np.ndarray) and X.ndim == 2 and X.size and X.dtype.kind in "biuf"):
+        X = check_array(X, accept_sparse=("csc", "csr"), ensure_all_finite=False, input_name="X")
     if X.dtype.kind not in "biuf":
         raise ValueError(f"X must hold numbers; got dtype {X.dtype}.")
     return open_storage(X, names)
@@ -123,7 +125,8 @@ def check_target(y: Any, n_rows: int) -> Array:
             f"y must hold a single target, but has {y.shape[1]} columns. Fit several targets one "
             "at a time, for example with sklearn.multioutput.MultiOutputRegressor."
         )
-    y = column_or_1d(y, warn=True)
+    if y.ndim != 1 or y.dtype.kind == "c":
+        y = column_or_1d(y, warn=True)
     try:
         y = y.astype(np.float64)
     except (TypeError, ValueError) as error:

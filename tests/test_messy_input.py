@@ -171,8 +171,9 @@ def test_bad_input_names_its_cause(arguments, message):
         dantzig_path(*arguments[:2], sample_weight=arguments[2])
 
 
-@pytest.mark.filterwarnings("ignore:X has feature names")
 @pytest.mark.parametrize(("features", "message"), BAD_FEATURES, ids=[m for _, m in BAD_FEATURES])
 def test_predict_checks_its_input(features, message):
+    named = pd.DataFrame(X, columns=features.columns) if hasattr(features, "columns") else X
+    model = OrderedDantzigSelector().fit(named, y)
     with pytest.raises(ValueError, match=message):
-        OrderedDantzigSelector().fit(X, y).predict(features)
+        model.predict(features)

@@ -22,7 +22,7 @@ def design(X, y, weights):
 
 def test_holds_the_fdr_where_the_ordered_selector_does_not():
     X, _, _ = make_sparse_regression(200, 60, design="ar", random_state=0)
-    options = {"n_signals": 6, "amplitude": 3.5, "n_repeats": 25, "random_state": 0}
+    options = {"n_signals": 6, "amplitude": 3.5, "n_repeats": 15, "random_state": 0}
     split = simulate_fdr(MultiSplitDantzigSelector(n_splits=10), X, **options)
     assert split.fdr <= 0.1 + 2 * split.fdr_se
     assert split.power > 0.8

@@ -91,11 +91,10 @@ def test_noise_estimate(n, p):
 
 
 @pytest.mark.parametrize("p", [200, 6000])
-def test_noise_estimate_is_a_fixed_point(p):
+def test_noise_estimate_is_that_of_the_true_model(p):
     X, y = regression(80, p)
-    model = OrderedDantzigSelector(refit_ols=True).fit(X, y)
-    degrees = 79 - model.get_support().sum()
-    assert model.sigma_ == pytest.approx(np.sqrt(np.sum((y - model.predict(X)) ** 2) / degrees))
+    squares = np.linalg.lstsq(np.c_[X[:, :3], np.ones(80)], y, rcond=None)[1][0]
+    assert OrderedDantzigSelector().fit(X, y).sigma_ == pytest.approx(np.sqrt(squares / 76))
 
 
 @pytest.mark.parametrize("p", [500, 6000])

@@ -135,7 +135,7 @@ def test_only_what_is_needed_is_compiled():
             return {
                 name for name, module in sys.modules.items() if name.startswith("skods.")
                 for item in vars(module).values()
-                if "compiled" in getattr(item, "__dict__", ())
+                if (not isinstance(item, type) and "compiled" in getattr(item, "__dict__", ()))
                 or (getattr(item, "signatures", None) and item.__module__ == name)
             }
         print(len(in_use()), "matplotlib" in sys.modules, "dask" in sys.modules)

@@ -144,10 +144,10 @@ def test_working_set_agrees_with_the_whole_problem(penalty):
     assert_allclose(tuned.coef_, whole.coef_, atol=1e-6)
 
 
-@pytest.mark.parametrize(("solver", "p"), [*((name, P) for name in NAMES), ("pdsp", 400)])
+@pytest.mark.parametrize(("solver", "p"), [*((name, P) for name in NAMES), ("pdsp", 150)])
 @pytest.mark.parametrize("kind", ["l1", "sorted-l1", "elastic-net", "group", "box"])
 def test_infeasible_problem_raises(solver, kind, p):
-    X, y = regression(200, p)  # the second coefficient is negative
+    X, y = regression(2 * p + 50, p)  # the second coefficient is negative
     settings = {"penalty": GroupL2(np.arange(p) // 3) if kind == "group" else kind}
     settings["positive"] = True
     if kind == "box":

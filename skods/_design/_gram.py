@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numba import types
@@ -66,11 +65,14 @@ class Gram(ABC):
 
     def block(self, columns: Array) -> Array:
         """The block for the sorted ``columns``, as an array."""
+        if not columns.size:
+            return np.empty((0, 0))
         restricted = self.restrict(columns)
         if isinstance(restricted, DenseGram):
             return restricted.matrix
         return np.array([restricted.times(unit) for unit in np.eye(columns.size)])
 
+    @cached_property
     def spectrum(self) -> tuple[Array, Array]:
         """The non-zero eigenvalues, and their eigenvectors as rows. Needs A in memory."""
         raise NotImplementedError
@@ -127,6 +129,7 @@ class DenseGram(Gram):
         _apply_dense(self.matrix, x, out)
         return out
 
+    @cached_property
     def spectrum(self) -> tuple[Array, Array]:
         if 1.2 * self.max_rank > self.size:
             return _nonzero_eigenpairs(self.matrix)
@@ -139,7 +142,7 @@ class DenseGram(Gram):
             combine_rows(factor, factor[:rank, j].copy(), row)
             row[:] = (self.matrix[j] - row) / left[j] ** 0.5
             left -= row * row
-        return _FactorGram(factor.T).spectrum()
+        return _FactorGram(factor.T).spectrum
 
     def restrict(self, columns: Array) -> Gram:
         if columns.size == self.size:
@@ -161,6 +164,7 @@ class _FactorGram(Gram):
     def times(self, x: Array) -> Array:
         return self.matrix @ (x @ self.matrix)
 
+    @cached_property
     def spectrum(self) -> tuple[Array, Array]:
         values, vectors = _nonzero_eigenpairs(self.matrix.T @ self.matrix)
         return values, (vectors / np.sqrt(values)[:, None]) @ self.matrix.T

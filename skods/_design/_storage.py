@@ -72,6 +72,6 @@ class Storage(ABC):
                 row = int(np.argmin(np.isfinite(values)))
                 cause = "NaN" if np.isnan(values[row, 0]) else "infinity"
                 raise ValueError(
-                    f"Input X contains {cause} in {self.describe(column)}, row {row}. "
+                    f"Input X contains {cause} in {self.describe(int(column))}, row {row}. "
                     "Impute or drop such values first."
                 )

@@ -24,9 +24,9 @@ class Solver(BaseEstimator, metaclass=ABCMeta):
         check_choice("stopping", self.stopping, ("certificate", "iterates"))
         check_flag("record_history", self.record_history)
 
-    def _prepare(self, problem: Problem) -> Problem:
-        """The problem with A in the form that suits the method. A path calls this once."""
-        return problem
+    @abstractmethod
+    def _prepare(self, problem: Problem, n_solves: int) -> Problem:
+        """The problem with A in the form that suits the method, for ``n_solves`` alphas."""
 
     def _solve(
         self,
@@ -49,7 +49,7 @@ class Solver(BaseEstimator, metaclass=ABCMeta):
 class WholeProblemSolver(Solver):
     """A first-order method applied to all columns at once."""
 
-    def _prepare(self, problem: Problem) -> Problem:
+    def _prepare(self, problem: Problem, n_solves: int) -> Problem:
         return replace(problem, gram=problem.gram.whole())
 
     def _improve(self, problem: Problem, start: Point, run: Run) -> Point:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from .._docstrings import with_shared_passages
 from .._typing import exported_from
 from ._base import Solver
@@ -46,13 +48,16 @@ class PDSP(Solver):
         self.stopping = stopping
         self.record_history = record_history
 
-    def _prepare(self, problem: Problem) -> Problem:
+    def _prepare(self, problem: Problem, n_solves: int) -> Problem:
+        # For a narrow design, forming all of A once is cheaper than choosing columns every time.
+        if problem.size <= min(64 + 4 * n_solves, 500):
+            return replace(problem, gram=problem.gram.restrict(np.arange(problem.size)))
         if _allows_working_set(problem):
             return problem
         return replace(problem, gram=problem.gram.whole())
 
     def _improve(self, problem: Problem, start: Point, run: Run) -> Point:
-        if _allows_working_set(problem):
+        if problem.gram.apply_kernel is None and _allows_working_set(problem):
             return solve_on_working_set(problem, start, run, _escalate)
         return _escalate(problem, start, run, None)
 

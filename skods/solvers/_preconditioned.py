@@ -91,7 +91,7 @@ class PreconditionedIteration(Iteration):
 
     def __init__(self, problem: Problem, start: Point) -> None:
         super().__init__(problem, start)
-        values, self.matrix = problem.gram.spectrum()
+        values, self.matrix = problem.gram.spectrum
         length, balance = _STEP_LENGTH / problem.gram.mean_diagonal, problem.balance
         pair = np.concatenate([start.w, start.v])
         slopes = [start.subgradient / balance, (start.correlations - problem.b) * balance]

@@ -117,11 +117,10 @@ class Problem:
         ``w @ image`` that the penalty allows is found by projecting a very distant point.
         """
         needed = dot(self.b, ray) - self.alpha * self.constraint.value(ray)
-        if not needed > 1e-9 * abs(dot(self.b, ray)):
-            return
         reach = balancing_step(ray, image) * np.abs(self.b).max() + np.abs(w).max()
         far = w + 1e10 * reach * image / (np.abs(image).max() or 1.0)
-        if dot(self.penalty.prox(far, 1e-12 * self.alpha), image) < needed / 2:
+        attainable = dot(self.penalty.prox(far, 1e-12 * self.alpha), image)
+        if attainable < needed - 1e-6 * abs(attainable) - 1e-9 * abs(dot(self.b, ray)):
             raise InfeasibleError.along(ray, self.alpha)
 
     def at(self, alpha: float) -> Problem:

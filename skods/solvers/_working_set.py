@@ -86,12 +86,12 @@ def grow(problem: Problem, point: Point, inside: Array) -> bool:
         (problem.penalty, point.w, point.subgradient),
     )
     outside = ~inside
-    counts = [np.count_nonzero(_would_enter(term, x, z) & outside) for term, x, z in sides]
+    counts = [int((_would_enter(term, x, z) & outside).sum()) for term, x, z in sides]
     if not any(counts) and inside.any():
         return False
     for (term, _, gradient), count in zip(sides, counts):
         if gradient.any():
-            _admit(term.priority(gradient), int(min(count + _RUNNERS_UP, most)), inside)
+            _admit(term.priority(gradient), min(count + _RUNNERS_UP, most), inside)
     if not inside.any():
         inside[0] = True
     return True

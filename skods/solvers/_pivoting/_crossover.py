@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 
 from ..._design import DenseGram
@@ -26,13 +28,12 @@ def can_pivot(problem: Problem) -> bool:
 
 def pivot(problem: Problem, start: Point, run: Run, max_pivots: int) -> Point:
     """Pivot from ``start``. The result is optimal unless the pivots ran out or got stuck."""
-    try:
+    # A breakdown shows as a bad certificate, and the caller then goes another way.
+    with np.errstate(all="ignore"):
         vertex = _Vertex(problem, start)
         arrived = vertex.remove_shifts(run, min(run.n_iter + max_pivots, run.max_iter))
-    except np.linalg.LinAlgError:
-        return start
-    point = problem.evaluate(*vertex.vectors(polish=arrived))
-    run.note(point.residual)
+        point = problem.evaluate(*vertex.vectors(polish=arrived))
+    run.note(min(point.residual, start.residual))
     return point
 
 
@@ -45,18 +46,12 @@ class _Vertex:
         assert f is not None and g is not None
         g = g._replace(levels=problem.alpha * g.levels)
         norms = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), problem.gram.mean_diagonal))
-        w, v = matching_patterns(gram, norms, Pattern(start.w, f), Pattern(start.v, g))
-
-        capacity = max(problem.gram.max_rank, w.count) + 2
-        self.w = w.side(gram, capacity, problem.penalty.positive, -1.0)
-        self.v = v.side(gram, capacity, False, 1.0)
-        if problem.penalty.positive:
-            self.w.sign[:] = 1.0
         speed, spare = np.zeros((2, size + 2))
         drift, chosen, keys = np.zeros((3, size))
         self.scratch = Scratch(norms, speed, drift, chosen, keys, spare, np.zeros(size, np.int64))
-        self.inverse = np.empty((capacity, capacity))
-        self._invert()
+        w, v = Pattern(start.w, f), Pattern(start.v, g)
+        if w.count != v.count or not self._install(w, v):
+            self._install(*matching_patterns(gram, norms, w, v))
         # A little noise, the same every time, separates duplicate columns.
         noise = 1e-7 * np.sin(np.arange(1, size + 1) ** 2.0)
         for side in (self.w, self.v):
@@ -64,24 +59,37 @@ class _Vertex:
             enter_face(side, self.scratch, actual + noise * side.levels[0] * side.weights)
             side.shift[:] = side.gradient - actual
 
+    def _install(self, w: Pattern, v: Pattern) -> bool:
+        """Take the two patterns as the basis. Returns whether it is far from singular."""
+        gram, count = self.problem.gram, w.count
+        capacity = max(gram.max_rank, count) + 2
+        self.w = w.side(gram.matrix, capacity, self.problem.penalty.positive, -1.0)
+        self.v = v.side(gram.matrix, capacity, False, 1.0)
+        self.inverse = np.empty((capacity, capacity))
+        self.inverse[:count, :count] = 1e300  # what a singular basis leaves in place
+        self._invert()
+        w_norms, v_norms = (self.scratch.norms[p.order[p.start]] for p in (w, v))
+        return bool((np.abs(self.inverse[:count, :count]) < 1e8 / w_norms[:, None] / v_norms).all())
+
     def _invert(self) -> None:
         """Rebuild the inverse, with a row per slot of w."""
-        count = self.w.count[0]
+        count = self.w.n_clusters[0]
         self.age = 0
         if count:
             members, starts = self.v.order[: self.v.start[count]], self.v.start[:count]
             signed = self.w.image[:count, members] * self.v.sign[members]
             basis = np.add.reduceat(signed, starts, axis=1)
-            self.inverse[:count, self.v.slot[:count]] = np.linalg.inv(basis.T)
+            with suppress(np.linalg.LinAlgError):
+                self.inverse[:count, self.v.slot[:count]] = np.linalg.inv(basis.T)
 
     def _true_gradient(self, side: Side) -> Array:
         other = self.v if side is self.w else self.w
         product = np.empty(self.problem.size)
-        combine_rows(other.image, other.magnitude[: other.count[0]], product)
+        combine_rows(other.image, other.magnitude[: other.n_clusters[0]], product)
         return product if side is self.w else self.problem.b - product
 
     def _transpose(self) -> None:
-        count = self.w.count[0]
+        count = self.w.n_clusters[0]
         self.inverse[:count, :count] = self.inverse[:count, :count].T.copy()
 
     def remove_shifts(self, run: Run, deadline: int) -> bool:
@@ -96,7 +104,7 @@ class _Vertex:
     def _follow(self, moving: Side, shifted: Side, length: float, run: Run, deadline: int) -> bool:
         gram, status, left = self.problem.gram.matrix, PAUSED, length
         while status == PAUSED and run.n_iter < deadline:
-            count = self.w.count[0]
+            count = self.w.n_clusters[0]
             if self.age >= 200 + 2 * count:
                 self._invert()
                 run.note(self.residual)
@@ -120,7 +128,7 @@ class _Vertex:
 
     def vectors(self, polish: bool) -> tuple[Array, Array]:
         if polish:
-            count = self.w.count[0]
+            count = self.w.n_clusters[0]
             inverse, error = self.inverse[:count, :count], np.empty(count)
             # One Newton step on the basis equations removes the rounding of many pivots.
             for side, other, solve in ((self.w, self.v, inverse), (self.v, self.w, inverse.T)):
@@ -139,7 +147,7 @@ class _Vertex:
 
 
 def _expand(side: Side, by_slot: Array) -> Array:
-    count = side.count[0]
+    count = side.n_clusters[0]
     members = side.order[: side.start[count]]
     x = np.zeros(side.order.size)
     x[members] = by_slot[side.slot[:count]].repeat(np.diff(side.start[: count + 1]))

@@ -38,7 +38,7 @@ def next_merge(side: Side, scratch: Scratch, limit: float) -> tuple[float, float
 
     Returns the time with and without allowance, the ranks, and the noise level of slopes.
     """
-    start, slot, magnitude, count = side.start, side.slot, side.magnitude, side.count[0]
+    start, slot, magnitude, count = side.start, side.slot, side.magnitude, side.n_clusters[0]
     order, speed, norms = side.order, scratch.speed, scratch.norms
     largest = activity = 0.0
     last_ordered = -1
@@ -75,7 +75,7 @@ def _next_single(side: Side, scratch: Scratch, noise: float, limit: float) -> tu
     order, gradient, weights = side.order, side.gradient, side.weights
     drift, norms, chosen = scratch.drift, scratch.norms, scratch.chosen
     level, step, found = side.levels[order.size - 1], -1.0, -1
-    for position in range(side.start[side.count[0]], order.size):
+    for position in range(side.start[side.n_clusters[0]], order.size):
         j = order[position]
         slope = drift[j] if side.positive else abs(drift[j])
         if slope > noise * norms[j]:
@@ -102,7 +102,7 @@ def next_split(
     """
     order, sign, gradient, levels = side.order, side.sign, side.gradient, side.levels
     drift, keys, chosen = scratch.drift, scratch.keys, scratch.chosen
-    lo, hi, zeros = side.start[rank], side.start[rank + 1], rank == side.count[0]
+    lo, hi, zeros = side.start[rank], side.start[rank + 1], rank == side.n_clusters[0]
     if zeros and lo >= side.n_ordered:
         return (limit, -1.0) if exact else _next_single(side, scratch, noise, limit)
     step = -1.0
@@ -147,7 +147,7 @@ def move_to_event(
     -1 for what did not happen.
     """
     limit, step, upper, lower, noise = next_merge(mover, scratch, limit)
-    start, count, splitting = other.start, other.count[0], -1
+    start, count, splitting = other.start, other.n_clusters[0], -1
     for sweep in range(2):
         for rank in range(count + 1):
             if start[rank + 1] - start[rank] > (rank < count):
@@ -155,7 +155,7 @@ def move_to_event(
                 if found >= 0.0:
                     step, splitting, upper = found, rank, -1
     if step < math.inf:
-        for rank in range(mover.count[0]):
+        for rank in range(mover.n_clusters[0]):
             mover.magnitude[mover.slot[rank]] += step * scratch.speed[mover.slot[rank]]
         for j in range(scratch.drift.size):
             other.gradient[j] += step * scratch.drift[j]

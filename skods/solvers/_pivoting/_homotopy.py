@@ -29,7 +29,7 @@ def follow(
     """
     speed, drift, spare, chosen = scratch.speed, scratch.drift, scratch.spare, scratch.chosen
     for pivots in range(max_pivots):
-        k = x.count[0]
+        k = x.n_clusters[0]
         cluster_sums(y, y.shift, spare)
         for i in range(k):
             speed[i] = dot(inverse[i, :k], spare)

@@ -12,14 +12,14 @@ from ..._vectors import accumulate, assign
 class Side(NamedTuple):
     """A vector as ranked clusters, and a subgradient of its norm.
 
-    Cluster ``r`` is ``order[start[r]:start[r + 1]]``; the zeros come last, as rank ``count[0]``.
+    Cluster ``r`` is ``order[start[r]:start[r + 1]]``; the zeros come last, as rank ``n_clusters[0]``.
     Where the levels are flat, order does not matter: clusters that start at or after ``n_ordered``
     are single features, in no particular order. With L1 that is all of them.
     """
 
     order: Array
     start: Array
-    count: Array
+    n_clusters: Array
     #: For each rank, the cluster's row in `magnitude`, `image` and the inverse of the basis.
     slot: Array
     magnitude: Array
@@ -41,7 +41,7 @@ class Side(NamedTuple):
 def cluster_sums(side: Side, vector: Array, out: Array) -> None:
     """The signed sum of ``vector`` over each cluster, by slot."""
     order, start, sign = side.order, side.start, side.sign
-    for rank in range(side.count[0]):
+    for rank in range(side.n_clusters[0]):
         total = 0.0
         for position in range(start[rank], start[rank + 1]):
             total += sign[order[position]] * vector[order[position]]
@@ -51,7 +51,7 @@ def cluster_sums(side: Side, vector: Array, out: Array) -> None:
 @inner_kernel
 def merge(side: Side, upper: int, lower: int) -> tuple[int, int]:
     """Merge rank ``upper`` into rank ``lower``. Returns the freed slot, and the kept one or -1."""
-    order, start, slot, count = side.order, side.start, side.slot, side.count[0]
+    order, start, slot, count = side.order, side.start, side.slot, side.n_clusters[0]
     # Unordered singles first trade places, so that the two ranks are neighbours.
     here, there = (upper, count - 1) if lower == count else (lower, upper + 1)
     if here != there:
@@ -65,14 +65,14 @@ def merge(side: Side, upper: int, lower: int) -> tuple[int, int]:
     for rank in range(upper, count):
         slot[rank], start[rank + 1] = slot[rank + 1], start[rank + 2]
     side.magnitude[freed] = 0.0
-    side.count[0] = count - 1
+    side.n_clusters[0] = count - 1
     return freed, kept
 
 
 @inner_kernel
 def split(side: Side, gram: Array, rank: int, chosen: Array, new_slot: int) -> int:
     """Lift the features with ``chosen`` signs above their cluster. Returns its slot, or -1."""
-    order, start, slot, count = side.order, side.start, side.slot, side.count[0]
+    order, start, slot, count = side.order, side.start, side.slot, side.n_clusters[0]
     image = side.image[new_slot]
     for j in range(image.size):
         image[j] = 0.0
@@ -92,13 +92,13 @@ def split(side: Side, gram: Array, rank: int, chosen: Array, new_slot: int) -> i
     for later in range(count, rank - 1, -1):
         slot[later + 1], start[later + 2] = slot[later], start[later + 1]
     slot[rank], start[rank + 1] = new_slot, cut
-    side.count[0] = count + 1
+    side.n_clusters[0] = count + 1
     return parent
 
 
 @inner_kernel
 def move_slot(side: Side, source: int, target: int) -> None:
-    for rank in range(side.count[0]):
+    for rank in range(side.n_clusters[0]):
         if side.slot[rank] == source:
             side.slot[rank] = target
             side.magnitude[target] = side.magnitude[source]

@@ -110,7 +110,7 @@ def enter_face(side: Side, scratch: Scratch, wanted: Array) -> None:
     Each cluster goes from the centre of its face towards ``wanted``, and stops short of the edge.
     """
     order, start, sign, gradient = side.order, side.start, side.sign, side.gradient
-    drift, count = scratch.drift, side.count[0]
+    drift, count = scratch.drift, side.n_clusters[0]
     for rank in range(count + 1):
         lo, hi = start[rank], start[rank + 1]
         level = mean = 0.0

@@ -1,0 +1,119 @@
+"""Arguments, timing and reporting for the benchmarks."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import platform
+import statistics
+import sys
+import time
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Callable
+
+import numpy as np
+
+RESULTS = Path(__file__).resolve().parent.parent / "doc" / "results"
+
+
+def arguments(description: str | None, *, data: bool = False, **counts: tuple[int, int]) -> Any:
+    """Parse the command line. Each of ``counts`` is an option with a (full, quick) default."""
+    parser = argparse.ArgumentParser(description=description)
+    if data:
+        parser.add_argument("data", type=Path, help="folder of .npz files holding X and y")
+    parser.add_argument("--quick", action="store_true", help="a small run, to see that it works")
+    parser.add_argument("--save", action="store_true", help="replace the results in doc/results")
+    for name, (full, _) in counts.items():
+        parser.add_argument(f"--{name}", type=int, help=f"default {full}")
+    options = parser.parse_args()
+    for name, defaults in counts.items():
+        if getattr(options, name) is None:
+            setattr(options, name, defaults[options.quick])
+    return options
+
+
+def load(folder: Path, name: str) -> tuple[np.ndarray, np.ndarray]:
+    with np.load(folder / f"{name}.npz") as archive:
+        return archive["X"], archive["y"].astype(float)
+
+
+def standardized(X: np.ndarray) -> np.ndarray:
+    """The non-constant columns, centred and scaled to unit mean square."""
+    X = X[:, X.std(axis=0) > 0].astype(float)
+    return (X - X.mean(axis=0)) / X.std(axis=0)
+
+
+def timed(function: Callable[[], Any], repeats: int = 7, budget: float = 1.5) -> tuple[float, Any]:
+    """The median time and the result, after a warm-up. Slow functions get fewer repeats."""
+    times: list[float] = []
+    while len(times) <= repeats and (len(times) < 2 or sum(times[1:]) < budget):
+        started = time.perf_counter()
+        result = function()
+        times.append(time.perf_counter() - started)
+    return statistics.median(times[1:]), result
+
+
+def duration(seconds: float) -> str:
+    value, unit = (seconds, "s") if seconds >= 0.9995 else (1000 * seconds, "ms")
+    return f"{float(f'{value:.3g}'):g} {unit}"
+
+
+def geometric_mean(values: Sequence[float]) -> float:
+    return float(np.exp(np.mean(np.log(values))))
+
+
+def _processor() -> str:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
+    return names[0] if names else platform.processor()
+
+
+class Report:
+    """Prints reStructuredText as it comes, and with ``--save`` stores it for the manual."""
+
+    def __init__(self, name: str, options: Any, *peers: str) -> None:
+        self.name = name
+        self.save = options.save
+        self.lines: list[str] = []
+        packages = ("numpy", "scipy", "scikit-learn", "numba", *peers)
+        versions = ", ".join(f"{package} {version(package)}" for package in packages)
+        folder = getattr(options, "data", None)
+        words = ["DATA" if Path(word) == folder else word for word in sys.argv[1:]]
+        command = " ".join(["python", f"benchmarks/{Path(sys.argv[0]).name}", *words])
+        self._footer = (
+            f"From ``{command}`` on {os.cpu_count()} cores ({_processor()}), with Python "
+            f"{platform.python_version()}, {versions}."
+        )
+
+    def _emit(self, line: str) -> None:
+        self.lines.append(line)
+        print(line, flush=True)
+
+    def text(self, paragraph: str) -> None:
+        self._emit(f"\n{paragraph}")
+
+    def table(self, title: str, *header: str) -> None:
+        self._emit(f"\n.. csv-table:: {title}\n   :delim: |\n   :header-rows: 1\n")
+        self.row(*header)
+
+    def row(self, *cells: Any) -> None:
+        self._emit("   " + " | ".join(map(str, cells)))
+
+    def figure(self, figure: Any) -> None:
+        path = (RESULTS if self.save else Path.cwd()) / f"{self.name}.png"
+        figure.savefig(path, dpi=90)
+        self._emit(f"\n.. image:: /results/{path.name}\n   :alt: {self.name}")
+
+    def __enter__(self) -> Report:
+        if self.save:
+            RESULTS.mkdir(exist_ok=True)
+        return self
+
+    def __exit__(self, error_type: Any, *_: Any) -> None:
+        if error_type is None:
+            self.text(self._footer)
+            if self.save:
+                (RESULTS / f"{self.name}.rst").write_text("\n".join(self.lines).lstrip() + "\n")

@@ -1,0 +1,113 @@
+"""Speed and certificates on real, correlated data, against other solvers."""
+
+from __future__ import annotations
+
+import warnings
+from functools import partial
+from typing import Any
+
+import numpy as np
+from _common import Report, arguments, duration, geometric_mean, load, standardized, timed
+from _peers import capped, highs, pyprimal, slope
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import lasso_path
+
+from skods import GeneralizedDantzigSelector, OrderedDantzigSelector, dantzig_path, lambda_sequence
+from skods.datasets import make_sparse_regression
+from skods.penalties import SortedL1
+
+SMALL = ["eyedata", "riboflavin", "diabetes_x2", "hiv_pi_apv"]
+LARGE = ["mice", "we8there"]
+
+
+def prepared(X: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return np.asfortranarray(standardized(X)), y - y.mean()
+
+
+def defaults(report: Report, data: dict[str, Any]) -> None:
+    title = "``OrderedDantzigSelector()`` on the raw data"
+    report.table(title, "data", "n x p", "time", "selected", "``sigma_``", "certificate")
+    for name, (X, y) in data.items():
+        seconds, model = timed(partial(OrderedDantzigSelector().fit, X, y))
+        results = model.get_support().sum(), f"{model.sigma_:.4g}", f"{model.kkt_residual_:.0e}"
+        report.row(name, "{} x {}".format(*X.shape), duration(seconds), *results)
+
+
+def against_slope(report: Report, data: dict[str, Any]) -> None:
+    title = "One alpha, as a fraction of alpha_max: skods, and in brackets SLOPE"
+    report.table(title, "data", "alpha", "L1", "BH", "Gaussian", "worst certificate")
+    ratios: dict[str, list[float]] = {"bh": [], "gaussian": []}
+    for name in data:
+        Z, y = prepared(*data[name])
+        (n, p), b = Z.shape, Z.T @ y / len(y)
+        for fraction in [0.5, 0.3] if name in LARGE else [0.5, 0.1, 0.03, 0.01]:
+            model = GeneralizedDantzigSelector(fraction * np.abs(b).max())
+            cells = [duration(timed(partial(model.fit, Z, y))[0])]
+            worst = model.kkt_residual_
+            for kind in ratios:
+                lambdas = lambda_sequence(kind, p, n_samples=n)
+                alpha = fraction * SortedL1(lambdas).dual_norm(b)
+                model = GeneralizedDantzigSelector(alpha, penalty=SortedL1(lambdas))
+                ours, _ = timed(partial(model.fit, Z, y), budget=0.5)
+                theirs, _ = timed(partial(slope(lambdas, alpha, False).fit, Z, y), budget=0.5)
+                ratios[kind].append(ours / theirs)
+                cells.append(f"{duration(ours)} ({duration(theirs)})")
+                worst = max(worst, model.kkt_residual_)
+            report.row(name, fraction, *cells, f"{worst:.0e}")
+    bh, gaussian = map(geometric_mean, ratios.values())
+    report.text(
+        f"skods over SLOPE, in geometric mean: {geometric_mean([bh, gaussian]):.2f} "
+        f"(BH {bh:.2f}, Gaussian {gaussian:.2f})."
+    )
+
+
+def against_linear_programming(report: Report, data: dict[str, Any], cap: float) -> None:
+    title = f"L1 at one alpha: time and times slower than skods, with peers stopped at {cap} s"
+    report.table(title, "data", "alpha", "skods", "pyprimal", "HiGHS")
+    cases = []
+    for n in (200, 1000) if LARGE[0] in data else ():
+        Z, y = prepared(*make_sparse_regression(n, 1000, 10, amplitude=2, random_state=0)[:2])
+        universal = np.sqrt(2 * np.log(1000) / n) / (np.abs(Z.T @ y).max() / n)
+        cases.append((f"Gaussian {n} x 1000", Z, y, round(universal, 2)))
+    for name in (name for name in SMALL if name in data):
+        cases += [(name, *prepared(*data[name]), fraction) for fraction in (0.1, 0.03)]
+    for name, Z, y, fraction in cases:
+        alpha = fraction * np.abs(Z.T @ y).max() / len(y)
+        ours, model = timed(partial(GeneralizedDantzigSelector(alpha).fit, Z, y), repeats=25)
+        cells = []
+        for peer in (pyprimal, highs):
+            seconds, coef = capped(peer, (Z, y, alpha), cap)
+            over = "over " if coef is None else ""
+            agrees = over or np.isclose(np.abs(coef).sum(), np.abs(model.coef_).sum(), rtol=1e-4)
+            note = "" if agrees else ", another objective"
+            cells.append(f"{over}{duration(seconds)} ({seconds / ours:.0f}{note})")
+        report.row(name, fraction, duration(ours), *cells)
+
+
+def against_lasso_path(report: Report, data: dict[str, Any]) -> None:
+    title = "L1 path of 100 alphas, down to 0.01 of alpha_max"
+    report.table(title, "data", "``dantzig_path``", "``lasso_path``", "ratio", "worst certificate")
+    for name in (name for name in SMALL[:2] if name in data):
+        Z, y = prepared(*data[name])
+        ours, (alphas, _, residuals) = timed(partial(dantzig_path, Z, y))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            theirs, _ = timed(partial(lasso_path, Z, y, alphas=alphas))
+        ratio, worst = f"{theirs / ours:.1f}", f"{residuals.max():.0e}"
+        report.row(name, duration(ours), duration(theirs), ratio, worst)
+
+
+def main() -> None:
+    options = arguments(__doc__, data=True, cap=(10, 3))
+    warnings.simplefilter("error", ConvergenceWarning)
+    names = ["eyedata", "diabetes_x2"] if options.quick else SMALL + LARGE
+    data = {name: load(options.data, name) for name in names}
+    with Report("real_data", options, "sortedl1", "pyprimal") as report:
+        defaults(report, data)
+        against_linear_programming(report, data, options.cap)
+        against_lasso_path(report, data)
+        against_slope(report, data)
+
+
+if __name__ == "__main__":
+    main()

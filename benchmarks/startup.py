@@ -1,0 +1,42 @@
+"""A new process's import and first fit, against the same with scikit-learn's Lasso."""
+
+from __future__ import annotations
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+
+from _common import Report, arguments, duration
+
+DATA = "from sklearn.datasets import load_diabetes; X, y = load_diabetes(return_X_y=True); "
+LASSO = "from sklearn.linear_model import Lasso; Lasso(0.1).fit(X, y)"
+FITS = ["OrderedDantzigSelector()", "GeneralizedDantzigSelector(0.1)"]
+
+
+def seconds(script: str, cache: str) -> float:
+    started = time.perf_counter()
+    environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
+    subprocess.run([sys.executable, "-c", DATA + script], env=environment, check=True)
+    return time.perf_counter() - started
+
+
+def main() -> None:
+    options = arguments(__doc__, repeats=(3, 1))
+    with Report("startup", options) as report:
+        title = "A new process on the diabetes data: median time, and times Lasso's"
+        report.table(title, "fit", "``Lasso``", "warm cache", "first time ever")
+        for fit in FITS:
+            script, runs = f"import skods; skods.{fit}.fit(X, y)", []
+            for _ in range(options.repeats):
+                with tempfile.TemporaryDirectory() as cache:
+                    runs.append([seconds(code, cache) for code in (script, script, LASSO)])
+            cold, warm, lasso = map(statistics.median, zip(*runs))
+            cells = (f"{duration(value)} ({value / lasso:.1f})" for value in (warm, cold))
+            report.row(f"``{fit}``", duration(lasso), *cells)
+
+
+if __name__ == "__main__":
+    main()
