@@ -10,6 +10,8 @@ import numpy as np
 from _common import Report, arguments, geometric_mean
 from _paper import pose, simulate
 
+from skods import OrderedDantzigSelector
+from skods.datasets import make_sparse_regression
 from skods.solvers import HPE, LADMM, PDSP, TFOCS, MirrorProx, PlainPDSP
 
 SOLVERS = {
@@ -48,12 +50,19 @@ def cell(runs: np.ndarray) -> str:
     return f"{text}, **{capped} capped**" if capped else text
 
 
+def compile_everything() -> None:
+    X, y, _ = make_sparse_regression(100, 100, design="ar", random_state=0)
+    for name in SOLVERS:
+        OrderedDantzigSelector(lambdas="bh", sigma=0.5, solver=name, tol=1e-3).fit(X, y)
+    OrderedDantzigSelector(lambdas="bh", sigma=0.1, tol=1e-12).fit(X, y)
+    solve(PDSP(), simulate(1000, 100, 15, 0), cap=60)
+
+
 def main() -> None:
     options = arguments(__doc__, instances=(50, 2), cap=(2, 1))
     shapes = [(100, 1000), (1000, 1000), (1000, 100)]
     settings = list(itertools.product((5, 10, 15), shapes))[: 3 if options.quick else None]
-    for solver, seed in itertools.product(SOLVERS.values(), range(4)):  # compile
-        solve(solver(), simulate(100, 1000, 15, seed), 60 if solver is PDSP else 0.1)
+    compile_everything()
     with Report("table1", options) as report:
         for rule, description in RULES.items():
             title = (

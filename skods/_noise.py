@@ -64,7 +64,7 @@ def estimate_noise(
         while point.residual > settings.tol and grow(whole, point, inside):
             columns = np.flatnonzero(inside)
             shortlist = whole.restrict(columns)
-            inner = search.settle(shortlist, shortlist.adopt(point, columns))
+            inner = search.settle(shortlist, point.restrict(columns))
             whole = whole.at(search.alpha)
             point = whole.evaluate(*(embed(x, columns, whole.size) for x in (inner.w, inner.v)))
     settings.warn_if_missed(search.missed, "The noise estimate")

@@ -54,7 +54,7 @@ def test_passes_respect_thread_limits():
 
 
 def test_threaded_pass_gives_the_serial_result():
-    X, y = regression(200, 10_000)
+    X, y = regression(200, 31_000)
     with ThreadPoolExecutor(1) as pool:
         serial = pool.submit(OrderedDantzigSelector().fit, X, y).result()
     assert_array_equal(OrderedDantzigSelector().fit(X, y).coef_, serial.coef_)
@@ -73,7 +73,7 @@ def test_error_in_a_pass_reaches_the_caller():
 def test_fit_in_a_forked_child():
     script = """
         import multiprocessing
-        X, y, _ = skods.datasets.make_sparse_regression(200, 10_000, amplitude=5, random_state=0)
+        X, y, _ = skods.datasets.make_sparse_regression(200, 31_000, amplitude=5, random_state=0)
         def fit(_):
             return skods.OrderedDantzigSelector().fit(X, y).coef_
         parent = fit(0)

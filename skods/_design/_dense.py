@@ -125,10 +125,12 @@ class DenseStorage(Storage):
 
     def gram(self, shift: Array, weights: Array, columns: Array, n_new: int) -> Array:
         out = np.zeros((n_new, columns.size))
+        uniform = weights.min() == weights.max()
         for rows, block in self._blocks(shift, columns):
-            block *= np.sqrt(weights[rows, None])
+            if not uniform:
+                block *= np.sqrt(weights[rows, None])
             out += block[:, -n_new:].T @ block
-        return out
+        return out * weights[0] if uniform else out
 
     def _blocks(self, shift: Array, columns: Array) -> Iterator[tuple[slice, Array]]:
         height = max(64, _BLOCK_ENTRIES // max(1, columns.size))

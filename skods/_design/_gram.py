@@ -93,6 +93,8 @@ class Gram(ABC):
     @cached_property
     def norm(self) -> float:
         """An upper bound on the largest eigenvalue: Lanczos, plus its error bound and 1%."""
+        if isinstance(self, DenseGram) and self.size <= 72:  # where the exact value is quicker
+            return float(1.01 * np.linalg.eigvalsh(self.matrix)[-1]) or 1.0
         vector = np.random.default_rng(0).standard_normal(self.size)
         vector /= np.sqrt(dot(vector, vector))
         previous, coupling = vector, 0.0
@@ -214,13 +216,17 @@ class DesignGram(Gram):
 
     def whole(self) -> Gram:
         n_rows = self.design.storage.n_rows
-        if 4 * n_rows < self.size <= self._affordable // n_rows:
+        # Iterates are sparse, so A itself is quicker until it is far wider than X is tall.
+        if 20 * n_rows < self.size <= self._affordable // n_rows:
             return _FactorGram(self.design.factor(self.columns))
         return self.restrict(np.arange(self.size))
 
     def _dense_block(self, columns: Array) -> Gram:
+        if not self._known.size:
+            self._known, self._block = columns, DenseGram(self.design.gram(columns), self.max_rank)
+            return self._block
         places = np.searchsorted(self._known, columns)
-        known = np.append(self._known, -1)[places] == columns
+        known = self._known.take(places, mode="clip") == columns
         if known.all():
             return self._block.restrict(places)
         old, new = np.flatnonzero(known), np.flatnonzero(~known)

@@ -16,7 +16,7 @@ import joblib
 from threadpoolctl import ThreadpoolController
 
 # Below this many entries, starting a thread costs more than it saves.
-_PARALLEL_ENTRIES = 1_500_000
+_PARALLEL_ENTRIES = 6_000_000
 
 
 @cache

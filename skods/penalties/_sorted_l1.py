@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._jit import kernel
 from .._lambdas import resolve_lambdas
 from .._typing import Array, exported_from
 from .._vectors import sort_descending
@@ -82,6 +83,18 @@ def _prox(x: Array, step: float, data: ProxData, out: Array) -> None:
         start = ends[block]
 
 
+@kernel
+def _largest_ratio(ascending: Array, lambdas: Array) -> float:
+    """The largest ratio of a sum of top entries to the sum of as many lambdas; NaN carries over."""
+    total = bound = largest = 0.0
+    for i in range(ascending.size):
+        total += ascending[ascending.size - 1 - i]
+        bound += lambdas[i]
+        if not total <= largest * bound:
+            largest = total / bound
+    return largest
+
+
 class SortedL1Term(Term):
     prox_kernel = _prox
 
@@ -90,15 +103,18 @@ class SortedL1Term(Term):
         self.lambdas = lambdas
 
     def value(self, w: Array) -> float:
-        ascending = np.sort(np.abs(w[w != 0]))
-        return float((ascending[::-1] * self.lambdas[: ascending.size]).sum())
+        ascending = np.abs(w[w != 0])
+        ascending.sort()
+        return float(ascending[::-1] @ self.lambdas[: ascending.size])
 
     def dual_norm(self, z: Array) -> float:
-        magnitudes = self.magnitudes(z)
-        first = float(magnitudes.max() / self.lambdas[0])
-        # Smaller entries can only lower the running ratio, and they are most of a wide problem.
-        large = np.sort(magnitudes[magnitudes > first * self.lambdas[-1]])[::-1]
-        return float((large.cumsum() / self.lambdas[: large.size].cumsum()).max(initial=first))
+        ascending = self.magnitudes(z)
+        if self.size > 1000:
+            # Smaller entries can only lower the running ratio, and they are most of a wide problem.
+            cutoff = ascending.max() * (self.lambdas[-1] / self.lambdas[0])
+            ascending = ascending[~(ascending < cutoff)]
+        ascending.sort()
+        return _largest_ratio(ascending, self.lambdas)
 
     def polytope(self) -> Polytope:
         return Polytope(self.lambdas, np.ones(self.size))

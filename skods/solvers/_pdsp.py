@@ -72,7 +72,7 @@ def _escalate(problem: Problem, point: Point, run: Run, check_cost: float | None
     Budgets count steps and not seconds, so a fit always takes the same route.
     """
     gram, target = problem.gram, run.tol / 2
-    enough = target if check_cost is None else max(target, _ROUGH)
+    enough = target if check_cost is None or point.residual <= _ROUGH else max(target, _ROUGH)
     if point.residual <= target:
         return point
     polyhedral = can_pivot(problem)
@@ -88,7 +88,8 @@ def _escalate(problem: Problem, point: Point, run: Run, check_cost: float | None
         if trial > 100:
             # While they cost less than a check on the whole problem, they go for full accuracy.
             affordable = (check_cost or 0) / (gram.cost + 50 * gram.size)
-            iteration.run(run, target, min(affordable, trial))
+            if iteration.run(run, target, min(affordable, trial)).residual <= _NEAR:
+                enough = target
             point = iteration.run(run, enough, trial)
             if point.residual <= enough or run.is_over:
                 return point

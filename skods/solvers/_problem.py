@@ -42,6 +42,12 @@ class Point:
     gap: float
     residual: float
 
+    def restrict(self, columns: Array) -> Point:
+        """The same point for columns that hold its support. The residual is now an upper bound."""
+        vectors = self.w, self.v, self.correlations, self.subgradient
+        w, v, correlations, subgradient = (vector[columns] for vector in vectors)
+        return Point(w, v, correlations, subgradient, self.gap, self.residual)
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -70,10 +76,9 @@ class Problem:
         fitted, subgradient = self.gram.times_both(w, v)
         return self.certify(w, v, self.b - fitted, subgradient)
 
-    def adopt(self, point: Point, columns: Array | slice = slice(None)) -> Point:
-        """Judge a point of another alpha, or of a larger problem, without a new product."""
-        vectors = point.w, point.v, point.correlations, point.subgradient
-        return self.certify(*(vector[columns] for vector in vectors))
+    def adopt(self, point: Point) -> Point:
+        """Judge a point of another alpha, without a new product."""
+        return self.certify(point.w, point.v, point.correlations, point.subgradient)
 
     def certify(self, w: Array, v: Array, correlations: Array, subgradient: Array) -> Point:
         infeasibility = self.constraint.excess(correlations / self.alpha)

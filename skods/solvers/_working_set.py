@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Callable
 
 import numpy as np
@@ -15,10 +16,15 @@ from ._run import Run
 #: problem, in multiply-adds, if a rough answer may do, and None if it must meet the tolerance.
 Restricted = Callable[[Problem, Point, Run, "float | None"], Point]
 
-# A round adds the columns that object and this many runners-up, but at most the larger of
-# _LARGEST_STEP and the size of the support.
+# A round adds the columns that object and some runners-up, but at most about as many as the
+# support holds. Wider designs get more of both, because another pass over them costs more.
 _RUNNERS_UP = 16
-_LARGEST_STEP = 48
+_LARGEST_STEP = 32
+_MOST_EXTRA = 300
+# The Python time of a round, in multiply-adds.
+_ROUND_OVERHEAD = 2e6
+# An entry of X comes from main memory, and costs this many multiply-adds in the cache.
+_PASS_SLOWNESS = 5
 # Pruning stops after a while, so that the set only grows and the rounds must end.
 _PRUNINGS = 12
 _PRUNE_ABOVE = 100
@@ -29,15 +35,15 @@ def solve_on_working_set(problem: Problem, point: Point, run: Run, solve: Restri
     grow(problem, point, inside)
     growing, prunings = True, 0
     while run.remaining > 0:
-        if np.count_nonzero(inside) > 0.7 * problem.size - _RUNNERS_UP:
+        if np.count_nonzero(inside) > 0.7 * problem.size:
             inside[:] = True
         columns = np.flatnonzero(inside)
         restricted = problem.restrict(columns)
         rough = growing and columns.size < problem.size
         run.settled = False
         try:
-            start = restricted.adopt(point, columns)
-            inner = solve(restricted, start, run, problem.gram.cost if rough else None)
+            check_cost = _PASS_SLOWNESS * problem.gram.cost + _ROUND_OVERHEAD if rough else None
+            inner = solve(restricted, point.restrict(columns), run, check_cost)
         except InfeasibleError as error:
             _admit_cures(problem, point, embed(error.ray, columns, problem.size), inside)
             continue
@@ -81,6 +87,7 @@ def embed(x: Array, columns: Array, size: int) -> Array:
 def grow(problem: Problem, point: Point, inside: Array) -> bool:
     """Add the columns that break a dual-norm bound, and some runners-up. Returns whether any do."""
     most = max(_LARGEST_STEP, *(int(np.count_nonzero(x)) for x in (point.w, point.v)))
+    extra = min(math.isqrt(problem.size), _MOST_EXTRA)
     sides = (
         (problem.constraint, point.v, point.correlations / problem.alpha),
         (problem.penalty, point.w, point.subgradient),
@@ -91,7 +98,7 @@ def grow(problem: Problem, point: Point, inside: Array) -> bool:
         return False
     for (term, _, gradient), count in zip(sides, counts):
         if gradient.any():
-            _admit(term.priority(gradient), min(count + _RUNNERS_UP, most), inside)
+            _admit(term.priority(gradient), min(count + _RUNNERS_UP, most) + extra, inside)
     if not inside.any():
         inside[0] = True
     return True

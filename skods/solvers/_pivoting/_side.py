@@ -12,7 +12,7 @@ from ..._vectors import accumulate, assign
 class Side(NamedTuple):
     """A vector as ranked clusters, and a subgradient of its norm.
 
-    Cluster ``r`` is ``order[start[r]:start[r + 1]]``; the zeros come last, as rank ``n_clusters[0]``.
+    Cluster ``r`` is ``order[start[r]:start[r + 1]]``; the zeros form one more, at the end.
     Where the levels are flat, order does not matter: clusters that start at or after ``n_ordered``
     are single features, in no particular order. With L1 that is all of them.
     """
