@@ -74,7 +74,7 @@ def repetition(
     coef = planted_coefficients(np.ones(p, dtype=bool), signals, amplitude, rng)
     y = Z @ coef / n**0.5 + (rng.standard_t(3, n) / 3**0.5 if heavy else rng.standard_normal(n))
     split, ordered = MultiSplitDantzigSelector(FDR, random_state=seed), OrderedDantzigSelector(FDR)
-    lasso = LassoCV(alphas=30, eps=1e-2)
+    lasso = LassoCV(alphas=15, eps=0.03, cv=3, tol=1e-3)
 
     def knockoff_filter() -> np.ndarray:
         model = ModelXKnockoff(lasso, knockoffs, preconfigure_lasso_path=False, random_state=seed)
@@ -138,7 +138,9 @@ def main() -> None:
             if options.quick and X.shape[1] > 1000:
                 continue
             Z = np.asfortranarray(standardized(X))
-            knockoffs = BuiltKnockoffs().fit(Z)
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # about nudging a matrix to be positive definite
+                knockoffs = BuiltKnockoffs().fit(Z)
             jobs = (delayed(repetition)(Z, knockoffs, *signal, i) for i in range(options.repeats))
             results = np.stack(Parallel(n_jobs=-1)(jobs), axis=1)
             label = "{}, {} x {}, {}, {}".format(name, *Z.shape, *signal)

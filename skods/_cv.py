@@ -7,6 +7,7 @@ from typing import Any, Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 from sklearn.model_selection import check_cv
 
 from ._base import CertifiedSelector
@@ -127,7 +128,9 @@ class GeneralizedDantzigSelectorCV(CertifiedSelector):
         self
             The fitted estimator.
         """
-        return self._fit_draft(X, y, sample_weight, groups=groups)
+        # Splitters would copy a sparse X to CSR, only to count its rows.
+        rows = np.empty((X.shape[0], 1)) if sparse.issparse(X) else X
+        return self._fit_draft(X, y, sample_weight, split_inputs=(rows, groups))
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
@@ -135,28 +138,28 @@ class GeneralizedDantzigSelectorCV(CertifiedSelector):
         check_flag("one_standard_error", self.one_standard_error)
         check_n_jobs(self.n_jobs)
 
-    def _fit(self, design: Design, settings: Settings, groups: Any = None) -> None:
+    def _fit(self, design: Design, settings: Settings, split_inputs: Any = ()) -> None:
         bind = partial(
             resolve_terms, self.penalty, self.constraint, self.positive, design.n_features
         )
         terms = bind(design.n_samples)
         self.alphas_ = alpha_grid(design, *terms, self.alphas, self.eps)
         score = partial(_score_fold, design, bind, self.alphas_, self.refit_ols, settings)
-        folds = self._folds(design, groups)
+        folds = self._folds(design, *split_inputs)
         errors, misses = zip(*run_tasks(score, folds, self.n_jobs, settings.progress, "fold"))
         settings.warn_if_missed([value for fold in misses for value in fold], "Cross-validation")
         self.mse_path_ = np.column_stack(errors)
         self.alpha_ = float(self.alphas_[self._best_index()])
         self._solve_and_store(design, settings.pose(design, *terms, self.alpha_), settings)
 
-    def _folds(self, design: Design, groups: Any) -> list[tuple[Array, Array]]:
+    def _folds(self, design: Design, X: Matrix, groups: Any) -> list[tuple[Array, Array]]:
         """Each fold as the rows of its training part and of its test part."""
         try:
             splitter = check_cv(self.cv)
         except (TypeError, ValueError) as error:
             raise invalid("cv", "an integer >= 2, a splitter or an iterable", self.cv) from error
         rows = np.arange(design.storage.n_rows)
-        splits = splitter.split(design.storage.X, design.target, groups)
+        splits = splitter.split(X, design.target, groups)
         folds = [(rows[train], rows[test]) for train, test in splits]
         # A part with no weight has no rows, so its fold says nothing.
         folds = [fold for fold in folds if all(design.weights[part].any() for part in fold)]

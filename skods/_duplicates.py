@@ -15,29 +15,33 @@ def duplicate_sets(design: Design, candidates: Array, *keys: Array) -> list[tupl
 
     Only columns that agree in ``|b|`` and in every key are compared, so X is rarely read.
     """
-    b = np.abs(design.b[candidates])
-    runs = [candidates]
-    if not (np.diff(np.sort(b)) <= _CLOSE * b.max(initial=0.0)).any():
-        return []
-    for key in (design.b, design.column_scale, *keys):
-        tolerance = _CLOSE * np.abs(key[candidates]).max()
-        runs = [part for run in runs for part in _close_runs(run, np.abs(key[run]), tolerance)]
-    sets = []
-    for run in runs:
-        while run.size > 1:
-            # One row of the block: the inner products with the last column.
-            products = design.gram(run, 1)[0]
-            same = np.abs(products) >= (1 - 1e-12) * design.column_scale[run] ** 2
-            same[-1] = True
-            if same.sum() > 1 and products[-1] > 0:
+    fingerprint = np.zeros(candidates.size)
+    for index, key in enumerate((design.b, *keys)):
+        sizes = np.abs(key[candidates])
+        fingerprint += sizes / (np.pi**index * sizes.max(initial=0.0) or 1.0)
+    runs, sets = _close_runs(candidates, fingerprint), []
+    while runs:
+        # Compare the head of every run with the rest of it, in one reading of X.
+        columns = np.concatenate([*runs, [run[0] for run in runs]])
+        ends = np.cumsum([run.size for run in runs])
+        leftovers = []
+        for run, end, row in zip(runs, ends, design.gram(columns, len(runs))):
+            products, scales = row[end - run.size : end], design.column_scale[run]
+            same = np.abs(products) >= (1 - 1e-12) * np.maximum(scales, scales[0]) ** 2
+            same[0] = True
+            if same.sum() > 1 and products[0] > 0:
                 sets.append((run[same], np.sign(products[same])))
-            run = run[~same]
+            leftovers.append(run[~same])
+        runs = [run for run in leftovers if run.size > 1]
     return sets
 
 
-def _close_runs(columns: Array, values: Array, tolerance: float) -> list[Array]:
+def _close_runs(columns: Array, values: Array) -> list[Array]:
     order = np.argsort(values, kind="stable")
-    edges = np.flatnonzero(np.diff(values[order], prepend=-np.inf, append=np.inf) > tolerance)
+    apart = values[order[1:]] - values[order[:-1]] > _CLOSE
+    if apart.all():
+        return []
+    edges = np.flatnonzero(np.concatenate([[True], apart, [True]]))
     shared = np.diff(edges) > 1
     return [columns[order[lo:hi]] for lo, hi in zip(edges[:-1][shared], edges[1:][shared])]
 
@@ -55,6 +59,6 @@ def share_among_duplicates(design: Design, w: Array, priority: Array) -> Array |
     shared = w.copy()
     for columns, signs in duplicate_sets(design, candidates, priority):
         aligned = signs * w[columns]
-        if np.ptp(aligned) > 0:
+        if aligned.min() < aligned.max():
             shared[columns] = signs * aligned.mean()
     return None if np.array_equal(shared, w) else shared

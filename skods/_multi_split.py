@@ -12,6 +12,7 @@ from ._base import BaseSelector
 from ._design import Design
 from ._docstrings import with_shared_passages
 from ._least_squares import refit
+from ._noise import require_several_samples
 from ._parallel import run_tasks
 from ._parameters import check_choice, check_integer, check_n_jobs, check_number
 from ._random import as_generator
@@ -113,6 +114,7 @@ class MultiSplitDantzigSelector(BaseSelector):
         check_n_jobs(self.n_jobs)
 
     def _fit(self, design: Design, settings: Settings) -> None:
+        require_several_samples(design)
         seeds = as_generator(self.random_state).integers(2**63, size=self.n_splits).tolist()
         task = partial(screen_and_test, design, RowSplitter(design), settings)
         splits = run_tasks(task, seeds, self.n_jobs, settings.progress, "split")

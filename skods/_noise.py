@@ -33,6 +33,14 @@ def residual_degrees(design: Design) -> float:
     return design.n_samples - design.center
 
 
+def require_several_samples(design: Design) -> None:
+    if design.y_scale > 0 and residual_degrees(design) <= 1e-9:
+        raise ValueError(
+            "The noise level cannot be estimated from one sample or less: sample_weight counts "
+            f"repeats of each row, and sums to {design.n_samples:g}. Scale it up."
+        )
+
+
 def residual_sigma(design: Design, explained: Any, rank: Any, alpha_per_sigma: float) -> Any:
     """The noise level that a least-squares fit leaves, never under what can be certified."""
     squares = design.n_samples * np.maximum(design.y_scale**2 - explained, 0.0)
@@ -45,11 +53,7 @@ def estimate_noise(
 ) -> float:
     if design.y_scale == 0:
         return 0.0
-    if residual_degrees(design) <= 0:
-        raise ValueError(
-            "The noise level cannot be estimated from one sample or less: sample_weight counts "
-            f"repeats of each row, and sums to {design.n_samples:g}. Scale it up, or pass sigma."
-        )
+    require_several_samples(design)
     settings = replace(settings, solver=PDSP())  # so that sigma does not depend on the solver
     search = _Search(design, alpha_per_sigma, settings)
     terms = SortedL1Term(sequence), SortedL1Term(sequence)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from ._noise import estimate_noise
 from ._parameters import check_number, invalid
 from ._solve import DEFAULT_MAX_ITER, Settings
 from ._typing import exported_from
+from ._warnings import warn
 from .penalties._sorted_l1 import SortedL1Term
 
 
@@ -137,10 +137,8 @@ def alpha_for_unit_noise(design: Design) -> float:
 def _warn_unless_unit_norms(design: Design) -> None:
     norms = design.column_scale[design.column_scale > 0] * math.sqrt(design.n_samples)
     if norms.size and (np.abs(np.log(norms)).max() > math.log(2) or not 0.8 < norms.mean() < 1.25):
-        warnings.warn(
+        warn(
             "A named lambda sequence assumes columns of unit norm, but with standardize=False the "
             f"norms run from {norms.min():.3g} to {norms.max():.3g}, so fdr will not be met. Use "
-            "standardize=True, or rescale X.",
-            UserWarning,
-            stacklevel=5,
+            "standardize=True, or rescale X."
         )

@@ -12,12 +12,15 @@ from numpy.typing import ArrayLike
 from ._design import Design
 from ._docstrings import with_shared_passages
 from ._least_squares import refit
+from ._memory import require_memory
 from ._parameters import check_flag, check_integer, check_number, invalid
 from ._solve import DEFAULT_MAX_ITER, Settings, missed
 from ._typing import Array, Matrix
 from ._validation import check_features, check_sample_weight, check_target
+from ._warnings import warn
 from .penalties._resolve import resolve_terms
 from .penalties._term import Term
+from .solvers._problem import InfeasibleError
 from .solvers._run import Solution
 
 
@@ -61,7 +64,8 @@ def dantzig_path(
     Returns
     -------
     alphas : ndarray of shape (n_alphas,)
-        The grid, in decreasing order.
+        The grid, in decreasing order. An automatic grid ends early, with a warning, where the
+        problem turns infeasible; an infeasible alpha of your own is an error.
     coefs : ndarray of shape (n_features, n_alphas)
         The coefficients, in the units of X and y.
     residuals : ndarray of shape (n_alphas,)
@@ -87,17 +91,25 @@ def dantzig_path(
     )
     terms = resolve_terms(penalty, constraint, positive, design.n_features, design.n_samples)
     grid = alpha_grid(design, *terms, alphas, eps)
+    purpose = f"A path of {grid.size} alphas on {design.n_features} features"
+    require_memory(grid.size * design.n_features, purpose, "Use fewer alphas.")
 
-    coefs, residuals = np.zeros((design.n_features, grid.size), order="F"), np.empty(grid.size)
+    coefs = np.zeros((design.n_features, grid.size), order="F")
+    residuals: list[float] = []
     misses: list[float] = []
-    for index, solution in enumerate(follow_path(design, *terms, grid, settings)):
-        used = np.flatnonzero(solution.point.w)  # untouched zeros take no memory
-        coefs[used, index] = solution.point.w[used] * design.inverse_scale[used]
-        residuals[index] = solution.point.residual
-        misses += missed(solution)
-        settings.progress.say(f"alpha {index + 1} of {grid.size}: {used.size} features")
+    try:
+        for index, solution in enumerate(follow_path(design, *terms, grid, settings)):
+            used = np.flatnonzero(solution.point.w)  # untouched zeros take no memory
+            coefs[used, index] = solution.point.w[used] * design.inverse_scale[used]
+            residuals.append(solution.point.residual)
+            misses += missed(solution)
+            settings.progress.say(f"alpha {index + 1} of {grid.size}: {used.size} features")
+    except InfeasibleError as error:
+        if not (residuals and isinstance(alphas, Integral)):
+            raise
+        warn(f"The path ends after {len(residuals)} of {grid.size} alphas. {error}")
     settings.warn_if_missed(misses)
-    return grid, coefs, residuals
+    return grid[: len(residuals)], coefs[:, : len(residuals)], np.array(residuals)
 
 
 def check_grid(alphas: Any, eps: Any) -> Array | None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,6 +12,7 @@ from ._design import Design, DesignGram
 from ._duplicates import share_among_duplicates
 from ._parameters import check_integer, check_number, check_verbose
 from ._progress import Progress
+from ._warnings import warn
 from .penalties._term import Term
 from .solvers._base import Solver
 from .solvers._problem import Point, Problem
@@ -59,12 +59,11 @@ class Settings:
         """Warn, given the residuals of the solves that did not converge."""
         if len(residuals):
             count = f" in {len(residuals)} solves" if len(residuals) > 1 else ""
-            warnings.warn(
+            warn(
                 f"{what} did not reach tol={self.tol:g}{count}: the certificate stopped at "
                 f"{max(residuals):.2e} (max_iter={self.max_iter}). Raise max_iter or tol, or "
                 "standardize the columns.",
                 ConvergenceWarning,
-                stacklevel=4,
             )
 
 

@@ -13,6 +13,7 @@ from skods import (
     GeneralizedDantzigSelectorCV,
     MultiSplitDantzigSelector,
     OrderedDantzigSelector,
+    _memory,
     dantzig_path,
 )
 from skods.penalties import L1
@@ -177,3 +178,17 @@ def test_predict_checks_its_input(features, message):
     model = OrderedDantzigSelector().fit(named, y)
     with pytest.raises(ValueError, match=message):
         model.predict(features)
+
+
+@pytest.mark.parametrize("model", [OrderedDantzigSelector(), MultiSplitDantzigSelector()])
+def test_normalised_weights_cannot_estimate_noise(model):
+    with pytest.raises(ValueError, match="sample_weight counts repeats"):
+        model.fit(X, y, sample_weight=np.full(60, 1 / 60))
+
+
+def test_work_too_large_for_memory_is_refused(monkeypatch):
+    monkeypatch.setattr(_memory, "physical_memory", lambda: 2000)
+    with pytest.raises(MemoryError, match="fewer alphas"):
+        dantzig_path(X, y)
+    with pytest.raises(MemoryError, match="refit_ols=False"):
+        GeneralizedDantzigSelector(1e-3, refit_ols=True).fit(X, y)

@@ -120,11 +120,6 @@ def test_constant_target_refits():
     assert OrderedDantzigSelector(sigma=model.sigma_).fit(X, np.full(60, 0.1)).intercept_ == 0.1
 
 
-def test_normalised_weights_cannot_estimate_noise():
-    with pytest.raises(ValueError, match="sample_weight counts repeats"):
-        OrderedDantzigSelector().fit(*regression(), sample_weight=np.full(60, 1 / 60))
-
-
 @given(st.integers(0, 2**32 - 1), st.integers(1, 25), st.integers(1, 80), st.booleans())
 def test_always_ends_certified(seed, n, p, generous):
     X, y = awkward_design(np.random.default_rng(seed), n, p)

@@ -111,3 +111,16 @@ def test_cv_passes_over_infeasible_alphas():
     assert (model.coef_[:3] > 0.5).all()
     with pytest.raises(ValueError, match="Every alpha is infeasible"):
         model.set_params(alphas=[1e-4]).fit(X, y)
+
+
+def test_automatic_path_ends_where_it_turns_infeasible():
+    X, y = regression()
+    with pytest.warns(UserWarning, match="path ends after") as caught:
+        alphas, coefs, _ = dantzig_path(X, y, positive=True, alphas=20)
+    assert caught[0].filename == __file__
+    assert coefs.shape == (15, alphas.size)
+    following = alphas[-1] * 0.01 ** (1 / 19)
+    assert l1_by_linprog(*moments(X, y), alphas[-1], positive=True) is not None
+    assert l1_by_linprog(*moments(X, y), following, positive=True) is None
+    with pytest.raises(ValueError, match="infeasible"):
+        dantzig_path(X, y, positive=True, alphas=[*alphas, following])

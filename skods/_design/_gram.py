@@ -9,6 +9,7 @@ import numpy as np
 from numba import types
 
 from .._jit import MATRIX, VECTOR, Callback
+from .._memory import physical_memory, require_memory
 from .._typing import Array
 from .._vectors import combine_rows, dot
 from ._design import Design
@@ -67,6 +68,7 @@ class Gram(ABC):
         """The block for the sorted ``columns``, as an array."""
         if not columns.size:
             return np.empty((0, 0))
+        require_memory(5 * columns.size**2, f"Refitting {columns.size} features", "Select fewer.")
         restricted = self.restrict(columns)
         if isinstance(restricted, DenseGram):
             return restricted.matrix
@@ -183,7 +185,9 @@ class DesignGram(Gram):
         self.columns = np.arange(design.n_features) if columns is None else columns
         cost = design.storage.n_stored + design.n_features
         super().__init__(self.columns.size, design.max_rank, cost)
-        self._affordable = max(_ALWAYS_AFFORDABLE_BYTES, design.storage.n_bytes) // 8
+        # A mapped X may be larger than memory, and pivoting needs several blocks.
+        budget = min(design.storage.n_bytes, physical_memory() / 16)
+        self._affordable = max(_ALWAYS_AFFORDABLE_BYTES, budget) // 8
         self._known = np.empty(0, dtype=np.int64)
         self._block = DenseGram(np.empty((0, 0)), 0)
 

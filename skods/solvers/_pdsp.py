@@ -37,7 +37,8 @@ class PDSP(Solver):
 
     It works on a small, growing set of columns, with restarted and automatically balanced PDSP
     steps. Where correlated columns slow those down, it preconditions them. For the L1 and
-    sorted-L1 norms it finishes exactly, by pivoting.
+    sorted-L1 norms it finishes exactly, by pivoting. Its history also holds the checks on the
+    working set, so the curve jumps up when columns are added.
 
     Parameters
     ----------
