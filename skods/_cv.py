@@ -64,7 +64,7 @@ class GeneralizedDantzigSelectorCV(CertifiedSelector):
     >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
     >>> model = GeneralizedDantzigSelectorCV(one_standard_error=True).fit(X, y)
     >>> model.get_feature_names_out().tolist()
-    ['bmi', 'bp', 's3', 's5']
+    ['sex', 'bmi', 'bp', 's3', 's5', 's6']
     """
 
     def __init__(

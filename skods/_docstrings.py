@@ -65,6 +65,21 @@ _PASSAGES = {
         record_history : bool, default=False
             Whether to store the certificate at every check in the estimator's ``history_``.
         """,
+    "bars": """
+        feature_names : array-like of shape (n_features,), optional
+            By default, the column names seen in ``fit``.
+        max_features : int, default=25
+            The most bars to draw.
+        """,
+    "axes": """
+        ax : matplotlib Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib Axes
+            The axes drawn on.
+        """,
     "linear_attributes": """
         coef_ : ndarray of shape (n_features,)
             The coefficients, in the units of X and y. Unselected ones are exactly zero.

@@ -27,6 +27,8 @@ from .solvers._working_set import embed, grow
 _SMALLEST_ALPHA = 1e-6
 # Narrower designs are cheaper to check in full at every round than to shortlist.
 _SHORTLIST_FROM = 5000
+# With so few columns, start from a fit on all of them: signals then cannot hide each other.
+_TRY_ALL_UP_TO = 100
 
 
 def residual_degrees(design: Design) -> float:
@@ -59,6 +61,8 @@ def estimate_noise(
     terms = SortedL1Term(sequence), SortedL1Term(sequence)
     whole = settings.pose(design, *terms, search.alpha)
     point = whole.origin()
+    if whole.size <= min(_TRY_ALL_UP_TO, residual_degrees(design) / 2):
+        search.refit(whole, np.arange(whole.size))
 
     if whole.size < _SHORTLIST_FROM:
         search.settle(whole, point)
@@ -114,8 +118,14 @@ class _Search:
             point = solution.point
             support = np.flatnonzero(point.w)
             settings.progress.say(f"sigma {self.sigma:.6g} selects {support.size} features")
-            gram, b = problem.gram.block(support), problem.b[support]
-            sigma, score = self._best_of(forward_selection(gram, b, self.most_columns))
-            if score > self.score - 1e-3:
+            if not self.refit(problem, support):
                 return point
+
+    def refit(self, problem: Problem, columns: Array) -> bool:
+        """Take the best fit on some of ``columns``, if it improves the score."""
+        gram, b = problem.gram.block(columns), problem.b[columns]
+        sigma, score = self._best_of(forward_selection(gram, b, self.most_columns))
+        improves = score < self.score - 1e-3
+        if improves:
             self.sigma, self.score = sigma, score
+        return improves

@@ -70,7 +70,7 @@ class OrderedDantzigSelector(CertifiedSelector):
     >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
     >>> model = OrderedDantzigSelector(fdr=0.1).fit(X, y)
     >>> model.get_feature_names_out().tolist()
-    ['sex', 'bmi', 'bp', 's3', 's5']
+    ['bmi', 'bp', 's3', 's4', 's5']
     >>> model.kkt_residual_ <= 1e-7
     True
     """

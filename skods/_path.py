@@ -77,7 +77,7 @@ def dantzig_path(
     >>> from skods import dantzig_path
     >>> alphas, coefs, residuals = dantzig_path(*load_diabetes(return_X_y=True), alphas=4)
     >>> (coefs != 0).sum(axis=0)
-    array([0, 4, 7, 8])
+    array([0, 4, 7, 7])
     """
     settings = Settings.checked(solver, tol, max_iter, verbose)
     check_grid(alphas, eps)

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
+from ._docstrings import with_shared_passages
 from ._parameters import check_integer, invalid
 from ._typing import Array
 
@@ -27,6 +28,7 @@ __all__ = [
 ]
 
 
+@with_shared_passages
 def plot_coefficients(
     model: Any,
     *,
@@ -40,17 +42,8 @@ def plot_coefficients(
     ----------
     model : estimator
         Any fitted skods estimator.
-    feature_names : array-like of shape (n_features,), optional
-        By default, the column names seen in ``fit``.
-    max_features : int, default=25
-        The most bars to draw.
-    ax : matplotlib Axes, optional
-        Where to draw.
-
-    Returns
-    -------
-    matplotlib Axes
-        The axes drawn on.
+    {bars}
+    {axes}
     """
     coef = _fitted(model, "coef_", "a fitted linear model")
     names = _names(feature_names, coef.size, model)
@@ -60,6 +53,7 @@ def plot_coefficients(
     return ax
 
 
+@with_shared_passages
 def plot_scores(
     model: Any,
     *,
@@ -73,17 +67,8 @@ def plot_scores(
     ----------
     model : MultiSplitDantzigSelector
         A fitted selector.
-    feature_names : array-like of shape (n_features,), optional
-        By default, the column names seen in ``fit``.
-    max_features : int, default=25
-        The most bars to draw.
-    ax : matplotlib Axes, optional
-        Where to draw.
-
-    Returns
-    -------
-    matplotlib Axes
-        The axes drawn on.
+    {bars}
+    {axes}
     """
     scores = _fitted(model, "scores_", "a MultiSplitDantzigSelector")
     names = _names(feature_names, scores.size, model)
@@ -94,6 +79,7 @@ def plot_scores(
     return ax
 
 
+@with_shared_passages
 def plot_correlations(model: Any, *, ax: Axes | None = None) -> Axes:
     """Draw the sorted correlations of the residual with the features, against the lambdas.
 
@@ -104,13 +90,7 @@ def plot_correlations(model: Any, *, ax: Axes | None = None) -> Axes:
     ----------
     model : OrderedDantzigSelector
         A fitted selector. The residual is that of the solution before any ``refit_ols``.
-    ax : matplotlib Axes, optional
-        Where to draw.
-
-    Returns
-    -------
-    matplotlib Axes
-        The axes drawn on.
+    {axes}
     """
     sizes = np.abs(_fitted(model, "residual_correlations_", "an OrderedDantzigSelector"))
     order = np.argsort(-sizes, kind="stable")
@@ -126,6 +106,7 @@ def plot_correlations(model: Any, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@with_shared_passages
 def plot_path(
     alphas: ArrayLike,
     coefs: ArrayLike,
@@ -146,13 +127,7 @@ def plot_path(
         Names for the legend.
     max_features : int, default=10
         How many of the largest paths to colour and name. The others are grey.
-    ax : matplotlib Axes, optional
-        Where to draw.
-
-    Returns
-    -------
-    matplotlib Axes
-        The axes drawn on.
+    {axes}
     """
     alphas, coefs = np.asarray(alphas), np.asarray(coefs)
     if coefs.ndim != 2 or coefs.shape[1:] != alphas.shape:
@@ -176,6 +151,7 @@ def plot_path(
     return ax
 
 
+@with_shared_passages
 def plot_cv(model: Any, *, ax: Axes | None = None) -> Axes:
     """Draw the cross-validated error against alpha, with a band of one standard error.
 
@@ -183,13 +159,7 @@ def plot_cv(model: Any, *, ax: Axes | None = None) -> Axes:
     ----------
     model : GeneralizedDantzigSelectorCV
         A fitted selector.
-    ax : matplotlib Axes, optional
-        Where to draw.
-
-    Returns
-    -------
-    matplotlib Axes
-        The axes drawn on.
+    {axes}
     """
     errors = _fitted(model, "mse_path_", "a GeneralizedDantzigSelectorCV")
     feasible = np.isfinite(errors).all(axis=1)
@@ -206,6 +176,7 @@ def plot_cv(model: Any, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@with_shared_passages
 def plot_convergence(model: Any, *, label: str | None = None, ax: Axes | None = None) -> Axes:
     """Draw the certificate against the iteration. Reuse ``ax`` to compare solvers.
 
@@ -215,13 +186,7 @@ def plot_convergence(model: Any, *, label: str | None = None, ax: Axes | None = 
         Fitted with a solver object that has ``record_history=True``.
     label : str, optional
         The legend's entry; by default, the solver's name.
-    ax : matplotlib Axes, optional
-        Where to draw.
-
-    Returns
-    -------
-    matplotlib Axes
-        The axes drawn on.
+    {axes}
     """
     needed = "fitted with a solver such as skods.solvers.PDSP(record_history=True)"
     history = _fitted(model, "history_", needed)

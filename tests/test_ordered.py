@@ -113,6 +113,13 @@ def test_noiseless_target(p):
     assert 0 < model.sigma_ < 1e-3
 
 
+def test_signals_do_not_hide_each_other_in_a_narrow_design():
+    X, y, _ = make_sparse_regression(30, 10, 10, design="orthogonal", amplitude=20, random_state=0)
+    model = OrderedDantzigSelector().fit(X, y)
+    assert model.get_support().all()
+    assert model.sigma_ == pytest.approx(1, rel=0.3)
+
+
 def test_constant_target_refits():
     X, _ = regression()
     model = OrderedDantzigSelector().fit(X, np.full(60, 0.1))

@@ -46,9 +46,13 @@ class BoxedL1(Penalty):
         return np.clip(np.sign(x) * np.maximum(np.abs(x) - step, 0), self.low, self.high)
 
 
+def _top(x, k):
+    return cp.norm1(x) if k == P else cp.sum_largest(cp.abs(x), k)
+
+
 def _sorted(w):
     drops = -np.diff(LAMBDAS, append=0)
-    return sum(drop * cp.sum_largest(cp.abs(w), k + 1) for k, drop in enumerate(drops)), []
+    return sum(drop * _top(w, k + 1) for k, drop in enumerate(drops)), []
 
 
 def _k_support(w):
@@ -70,7 +74,7 @@ TERMS = {
         SortedL1(LAMBDAS),
         _sorted,
         lambda r, a: [
-            cp.sum_largest(cp.abs(r), k + 1) <= a * LAMBDAS[: k + 1].sum() for k in range(P)
+            _top(r, k + 1) <= a * LAMBDAS[: k + 1].sum() for k in range(P)
         ],
     ),
     "group": (

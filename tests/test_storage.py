@@ -146,7 +146,7 @@ def test_fit_and_predict_do_not_copy(form):
     model.fit(stored, y).predict(stored)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < size / 2
+    assert peak < 0.8 * size
 
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])

@@ -2,8 +2,8 @@
 Can I trust the FDR on my X?
 ============================
 
-Neighbouring columns here have correlation 0.8. Planting signals in the design shows that the ordered
-selector overshoots its target, and that the multi-split selector does not.
+Neighbouring columns here have correlation 0.8. Planting signals in the design shows that the
+ordered selector overshoots its target, and that the multi-split selector does not.
 """
 
 # %%
