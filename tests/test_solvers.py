@@ -73,9 +73,7 @@ TERMS = {
     "sorted": (
         SortedL1(LAMBDAS),
         _sorted,
-        lambda r, a: [
-            _top(r, k + 1) <= a * LAMBDAS[: k + 1].sum() for k in range(P)
-        ],
+        lambda r, a: [_top(r, k + 1) <= a * LAMBDAS[: k + 1].sum() for k in range(P)],
     ),
     "group": (
         GroupL2(GROUPS),
