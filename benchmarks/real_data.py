@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 import warnings
 from functools import partial
 from typing import Any
@@ -12,7 +13,13 @@ from _peers import capped, highs, pyprimal, slope
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import lasso_path
 
-from skods import GeneralizedDantzigSelector, OrderedDantzigSelector, dantzig_path, lambda_sequence
+from skods import (
+    GeneralizedDantzigSelector,
+    MultiSplitDantzigSelector,
+    OrderedDantzigSelector,
+    dantzig_path,
+    lambda_sequence,
+)
 from skods.datasets import make_sparse_regression
 from skods.penalties import SortedL1
 
@@ -31,6 +38,16 @@ def defaults(report: Report, data: dict[str, Any]) -> None:
         seconds, model = timed(partial(OrderedDantzigSelector().fit, X, y))
         results = model.get_support().sum(), f"{model.sigma_:.4g}", f"{model.kkt_residual_:.0e}"
         report.row(name, "{} x {}".format(*X.shape), duration(seconds), *results)
+
+
+def multi_split(report: Report, data: dict[str, Any]) -> None:
+    title = "``MultiSplitDantzigSelector(n_jobs=-1, random_state=0)`` on the raw data, one run"
+    report.table(title, "data", "time", "selected", "worst certificate")
+    for name, (X, y) in data.items():
+        started = time.perf_counter()
+        model = MultiSplitDantzigSelector(n_jobs=-1, random_state=0).fit(X, y)
+        seconds = time.perf_counter() - started
+        report.row(name, duration(seconds), model.get_support().sum(), f"{model.kkt_residual_:.0e}")
 
 
 def against_slope(report: Report, data: dict[str, Any]) -> None:
@@ -107,6 +124,7 @@ def main() -> None:
         against_linear_programming(report, data, options.cap)
         against_lasso_path(report, data)
         against_slope(report, data)
+        multi_split(report, data)
 
 
 if __name__ == "__main__":

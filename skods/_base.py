@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from abc import abstractmethod
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -18,7 +19,9 @@ from ._parameters import check_flag
 from ._solve import Settings, missed
 from ._typing import Array, Matrix
 from ._validation import check_features, check_sample_weight, check_target
+from .penalties._resolve import as_penalty
 from .solvers._problem import Point, Problem
+from .solvers._resolve import resolve_solver
 from .solvers._run import Solution
 
 _Self = TypeVar("_Self", bound="BaseSelector")
@@ -69,6 +72,27 @@ class BaseSelector(SelectorMixin, RegressorMixin, BaseEstimator):
         draft._fit(design, settings, **extra)
         self.__dict__ = draft.__dict__
         return self
+
+    def set_params(self: _Self, **params: Any) -> _Self:
+        """Set hyperparameters. A key such as ``solver__rho`` turns a name into its object.
+
+        Parameters
+        ----------
+        **params : dict
+            The hyperparameters, as in scikit-learn.
+
+        Returns
+        -------
+        self
+            The estimator.
+        """
+        nested = {key.partition("__")[0] for key in params if "__" in key}
+        for name in nested & {"solver", "penalty", "constraint"}:
+            value = params.get(name, getattr(self, name, None))
+            if isinstance(value, str):
+                resolve = resolve_solver if name == "solver" else partial(as_penalty, name)
+                params[name] = resolve(value)
+        return super().set_params(**params)
 
     @abstractmethod
     def _check_parameters(self) -> None:

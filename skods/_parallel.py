@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, Callable, TypeVar
 
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
 
+from ._design import sharing_cores
 from ._progress import Progress
 
 _Result = TypeVar("_Result")
@@ -25,7 +26,8 @@ def run_tasks(
         for i, item in enumerate(items)
     )
     try:
-        return Parallel(n_jobs=n_jobs, prefer="threads")(calls)
+        with sharing_cores(min(effective_n_jobs(n_jobs), len(items))):
+            return Parallel(n_jobs=n_jobs, prefer="threads")(calls)
     except BaseException:
         progress.cancelled = True
         raise

@@ -11,10 +11,12 @@ import pytest
 from numpy.testing import assert_array_equal
 from reference import regression
 from sklearn.base import clone
-from threadpoolctl import threadpool_limits
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from skods import GeneralizedDantzigSelector, OrderedDantzigSelector
 from skods._design._threads import run_pieces, thread_count
+from skods._parallel import run_tasks
+from skods._progress import Progress
 from skods.penalties import SortedL1
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs fork and signals")
@@ -51,6 +53,17 @@ def test_passes_respect_thread_limits():
         assert thread_count() == 1
     with ThreadPoolExecutor(1) as pool:
         assert pool.submit(thread_count).result() == 1
+
+
+@pytest.mark.skipif(thread_count() < 2, reason="needs threaded BLAS")
+def test_workers_share_the_threads_of_blas():
+    def blas_threads(_=None):
+        return min(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+
+    with threadpool_limits(2):
+        assert run_tasks(blas_threads, range(3), 1, Progress(), "task") == [2, 2, 2]
+        assert run_tasks(blas_threads, range(3), 2, Progress(), "task") == [1, 1, 1]
+        assert blas_threads() == 2
 
 
 def test_threaded_pass_gives_the_serial_result():

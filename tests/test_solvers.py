@@ -282,3 +282,12 @@ def test_nested_parameters_in_a_grid_search():
     scores = search.fit(*regression()).cv_results_["mean_test_score"]
     assert_allclose(scores[[0, 2]], scores[[1, 3]], atol=1e-5)
     assert abs(scores[0] - scores[2]) > 1e-4
+
+
+def test_nested_parameters_of_a_name():
+    model = GeneralizedDantzigSelector(penalty="elastic-net")
+    model.set_params(penalty__l1_ratio=0.2, solver="ladmm", solver__rho=2)
+    assert (type(model.penalty), model.penalty.l1_ratio) == (ElasticNet, 0.2)
+    assert (type(model.solver), model.solver.rho) == (LADMM, 2)
+    with pytest.raises(ValueError, match="Invalid parameter 'rho'"):
+        GeneralizedDantzigSelector().set_params(solver__rho=2)

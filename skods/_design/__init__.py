@@ -4,6 +4,7 @@ from ._design import Design
 from ._gram import APPLY, DenseGram, DesignGram, Gram
 from ._open import is_dask_array, open_storage
 from ._storage import Storage
+from ._threads import sharing_cores
 
 __all__ = [
     "APPLY",
@@ -14,4 +15,5 @@ __all__ = [
     "Storage",
     "is_dask_array",
     "open_storage",
+    "sharing_cores",
 ]

@@ -9,6 +9,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from typing import Any, Callable
 
@@ -30,6 +31,14 @@ def thread_count() -> int:
         return 1  # the caller is already running things side by side
     cores, blas = _machine()
     return min([cores, *(library["num_threads"] for library in blas.info())])
+
+
+def sharing_cores(n_workers: int) -> AbstractContextManager[Any]:
+    """Give BLAS one worker's share of its threads, while ``n_workers`` call it side by side."""
+    # The limit holds for the whole process, so other threads could restore it in the wrong order.
+    if n_workers <= 1 or (available := thread_count()) == 1:
+        return nullcontext()
+    return _machine()[1].limit(limits=max(1, available // n_workers))
 
 
 def run_pieces(task: Callable[[slice], None], pieces: Sequence[slice], n_entries: int) -> None:

@@ -14,7 +14,7 @@ from ._term import Term
 _NAMED = {"l1": L1, "sorted-l1": SortedL1, "elastic-net": ElasticNet}
 
 
-def _as_penalty(parameter: str, value: Any) -> Penalty:
+def as_penalty(parameter: str, value: Any) -> Penalty:
     if isinstance(value, Penalty):
         return value
     if isinstance(value, str) and value.replace("_", "-") in _NAMED:
@@ -26,8 +26,8 @@ def resolve_terms(
     penalty: Any, constraint: Any, positive: bool, n_features: int, n_samples: float
 ) -> tuple[Term, Term]:
     """Return fresh terms for F and G."""
-    penalty = _as_penalty("penalty", penalty)
-    norm = penalty._own_norm() if constraint is None else _as_penalty("constraint", constraint)
+    penalty = as_penalty("penalty", penalty)
+    norm = penalty._own_norm() if constraint is None else as_penalty("constraint", constraint)
     if norm is None:
         raise ParameterError(
             f"The penalty {type(penalty).__name__} is not a norm, so it cannot also be the "
