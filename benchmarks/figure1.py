@@ -59,7 +59,7 @@ def main() -> None:
                 ax.set(xlabel="Signals", ylabel=label, xticks=SIGNALS)
             column[0].axhline(0.1, color="0.5", linewidth=1)
             column[0].set(title=f"{design.capitalize()} design", ylim=(0, 0.14))
-        axes[0, 0].legend(loc="lower right")
+        axes[0, 0].legend(loc="lower left")
         report.figure(figure)
 
 

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import textwrap
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import pytest
 from numpy.testing import assert_array_equal
@@ -58,12 +59,18 @@ def test_passes_respect_thread_limits():
 @pytest.mark.skipif(thread_count() < 2, reason="needs threaded BLAS")
 def test_workers_share_the_threads_of_blas():
     def blas_threads(_=None):
-        return min(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+        return max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
 
     with threadpool_limits(2):
         assert run_tasks(blas_threads, range(3), 1, Progress(), "task") == [2, 2, 2]
         assert run_tasks(blas_threads, range(3), 2, Progress(), "task") == [1, 1, 1]
         assert blas_threads() == 2
+
+
+def test_a_serial_copy_of_blas_does_not_hold_back_the_others(monkeypatch):
+    blas = SimpleNamespace(info=lambda: [{"num_threads": 1}, {"num_threads": 4}])
+    monkeypatch.setattr("skods._design._threads._machine", lambda: (8, blas))
+    assert thread_count() == 4
 
 
 def test_threaded_pass_gives_the_serial_result():

@@ -30,7 +30,8 @@ def thread_count() -> int:
     if threading.current_thread() is not threading.main_thread():
         return 1  # the caller is already running things side by side
     cores, blas = _machine()
-    return min([cores, *(library["num_threads"] for library in blas.info())])
+    # Limits reach every copy of BLAS. Some packages bring a copy that has no threads at all.
+    return min(cores, max((library["num_threads"] for library in blas.info()), default=cores))
 
 
 def sharing_cores(n_workers: int) -> AbstractContextManager[Any]:
