@@ -1,4 +1,4 @@
-"""Equal treatment of duplicate columns."""
+"""Equal treatment of duplicate columns, and of duplicate rows."""
 
 from __future__ import annotations
 
@@ -62,3 +62,27 @@ def share_among_duplicates(design: Design, w: Array, priority: Array) -> Array |
         if aligned.min() < aligned.max():
             shared[columns] = signs * aligned.mean()
     return None if np.array_equal(shared, w) else shared
+
+
+def pool_rows(design: Design, coefs: Array) -> tuple[Array, Array]:
+    """The rows with weight, sorted by y and ``Z @ coefs``, and a label shared by ties in both."""
+    rows = np.flatnonzero(design.weights)
+    y, fingerprint = design.target[rows], np.zeros(rows.size)
+    if np.unique(y).size < rows.size:
+        fingerprint = design.combine(coefs[None])[0, rows]
+    order = np.lexsort((fingerprint, y))
+    differs = np.diff(y[order]) != 0
+    differs |= np.diff(fingerprint[order]) > 1e-10 * np.abs(fingerprint).max()
+    return rows[order], np.concatenate([[0], np.cumsum(differs)])
+
+
+def count_distinct_rows(design: Design) -> int:
+    """The same whether repeats are written out or given as weights."""
+    # A few columns usually tell all rows apart, which saves reading the rest.
+    step = -(-design.n_features // 64)
+    few = np.zeros(design.n_features)
+    few[::step] = design.b[::step]
+    _, labels = pool_rows(design, few)
+    if labels[-1] + 1 < labels.size:
+        _, labels = pool_rows(design, design.b)
+    return int(labels[-1]) + 1

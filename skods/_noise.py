@@ -15,6 +15,7 @@ import numpy as np
 from scipy.special import betaln
 
 from ._design import Design
+from ._duplicates import count_distinct_rows
 from ._least_squares import forward_selection
 from ._solve import Settings, missed
 from ._typing import Array
@@ -27,8 +28,10 @@ from .solvers._working_set import embed, grow
 _SMALLEST_ALPHA = 1e-6
 # Narrower designs are cheaper to check in full at every round than to shortlist.
 _SHORTLIST_FROM = 5000
-# With so few columns, start from a fit on all of them: signals then cannot hide each other.
-_TRY_ALL_UP_TO = 100
+# Signals inflate sigma and so hide each other. A stalled search also tries this many runners-up.
+_RUNNERS_UP = 100
+# They were not selected, so they must beat the score by odds of thousands to one.
+_DECISIVE = 8.0
 
 
 def residual_degrees(design: Design) -> float:
@@ -61,8 +64,6 @@ def estimate_noise(
     terms = SortedL1Term(sequence), SortedL1Term(sequence)
     whole = settings.pose(design, *terms, search.alpha)
     point = whole.origin()
-    if whole.size <= min(_TRY_ALL_UP_TO, residual_degrees(design) / 2):
-        search.refit(whole, np.arange(whole.size))
 
     if whole.size < _SHORTLIST_FROM:
         search.settle(whole, point)
@@ -86,9 +87,10 @@ class _Search:
         self.settings = settings
         self.missed: list[float] = []
         self.n_varying = int(np.count_nonzero(design.column_scale))
-        rows = min(residual_degrees(design), design.max_rank - design.center)
+        rows = min(residual_degrees(design), count_distinct_rows(design) - design.center)
         # With enough columns to fit anything, half of the rows are kept for the noise.
-        self.most_columns = int(rows / 2) if self.n_varying >= rows else self.n_varying
+        self.half_of_rows = int(rows / 2)
+        self.most_columns = self.half_of_rows if self.n_varying >= rows else self.n_varying
         self.sigma, self.score = self._best_of(np.zeros(1))
 
     @property
@@ -118,14 +120,23 @@ class _Search:
             point = solution.point
             support = np.flatnonzero(point.w)
             settings.progress.say(f"sigma {self.sigma:.6g} selects {support.size} features")
-            if not self.refit(problem, support):
+            if not (
+                self._refit(problem, support, self.most_columns, margin=1e-3)
+                or self._refit(problem, _with_runners_up(point), self.half_of_rows, _DECISIVE)
+            ):
                 return point
 
-    def refit(self, problem: Problem, columns: Array) -> bool:
-        """Take the best fit on some of ``columns``, if it improves the score."""
+    def _refit(self, problem: Problem, columns: Array, most: int, margin: float) -> bool:
+        """Take the best fit on up to ``most`` of ``columns``, if it wins by ``margin``."""
         gram, b = problem.gram.block(columns), problem.b[columns]
-        sigma, score = self._best_of(forward_selection(gram, b, self.most_columns))
-        improves = score < self.score - 1e-3
+        sigma, score = self._best_of(forward_selection(gram, b, most))
+        improves = score < self.score - margin
         if improves:
             self.sigma, self.score = sigma, score
         return improves
+
+
+def _with_runners_up(point: Point) -> Array:
+    sizes = np.where(point.w != 0, np.inf, np.abs(point.correlations))
+    count = min(sizes.size, int(np.count_nonzero(point.w)) + _RUNNERS_UP)
+    return np.sort(np.argpartition(sizes, -count)[-count:])

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import stdtr
 
 from ._design import Design
-from ._duplicates import duplicate_sets
+from ._duplicates import duplicate_sets, pool_rows
 from ._lambdas import lambda_sequence
 from ._least_squares import LeastSquares
 from ._noise import residual_degrees, residual_sigma
@@ -33,15 +33,7 @@ class RowSplitter:
 
     def __init__(self, design: Design) -> None:
         self.weights = design.weights
-        rows = np.flatnonzero(design.weights)
-        y, fingerprint = design.target[rows], np.zeros(rows.size)
-        if np.unique(y).size < rows.size:
-            fingerprint = design.combine(design.b[None])[0, rows]
-        order = np.lexsort((fingerprint, y))
-        differs = np.diff(y[order]) != 0
-        differs |= np.diff(fingerprint[order]) > 1e-10 * np.abs(fingerprint).max()
-        self.rows = rows[order]
-        self.pool = np.concatenate([[0], np.cumsum(differs)])
+        self.rows, self.pool = pool_rows(design, design.b)
         totals = np.bincount(self.pool, design.weights[self.rows])
         units = np.where(totals == np.round(totals), totals, 1.0)
         # NumPy's sampler takes fewer than a billion units.

@@ -120,6 +120,30 @@ def test_signals_do_not_hide_each_other_in_a_narrow_design():
     assert model.sigma_ == pytest.approx(1, rel=0.3)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_signals_do_not_hide_each_other_in_a_wider_design(seed):
+    X, y, coef = make_sparse_regression(300, 200, 40, amplitude=3, random_state=seed)
+    model = OrderedDantzigSelector().fit(X, y)
+    assert model.get_support()[coef != 0].mean() > 0.9
+    assert model.sigma_ == pytest.approx(1, rel=0.2)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_noise_estimate_with_repeated_rows(seed):
+    X, y = regression(30, 300, seed, noise=1.0)
+    y, counts = y.round(), np.random.default_rng(seed).integers(1, 12, 30)
+    weighted = OrderedDantzigSelector().fit(X, y, sample_weight=counts)
+    repeated = OrderedDantzigSelector().fit(X.repeat(counts, axis=0), y.repeat(counts))
+    assert repeated.sigma_ == pytest.approx(weighted.sigma_)
+    assert_allclose(repeated.coef_, weighted.coef_, atol=1e-5)
+
+
+@pytest.mark.parametrize(("n", "p"), [(5, 100), (10, 8), (12, 10), (20, 100)])
+def test_noise_estimate_on_very_few_rows(n, p):
+    problems = (make_sparse_regression(n, p, 0, random_state=seed)[:2] for seed in range(100))
+    assert min(OrderedDantzigSelector().fit(X, y).sigma_ for X, y in problems) > 0.1
+
+
 def test_constant_target_refits():
     X, _ = regression()
     model = OrderedDantzigSelector().fit(X, np.full(60, 0.1))
