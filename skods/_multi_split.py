@@ -45,7 +45,7 @@ class MultiSplitDantzigSelector(BaseSelector):
         The number of random splits. More makes the result depend less on ``random_state``.
     aggregation : {"vote", "quantile"}, default="vote"
         ``"vote"`` applies the Benjamini-Hochberg test in each split, and keeps what 30% of
-        the splits reject (more if ``fdr > 0.2``). ``"quantile"`` selects from ``pvalues_``, by the
+        the splits select (more if ``fdr > 0.2``). ``"quantile"`` selects from ``pvalues_``, by the
         rule of Meinshausen, Meier and Bühlmann (2009).
     random_state : int, Generator or RandomState, optional
         The seed of the splits. The result does not depend on ``n_jobs`` or the order of rows.
@@ -57,7 +57,7 @@ class MultiSplitDantzigSelector(BaseSelector):
     Attributes
     ----------
     scores_ : ndarray of shape (n_features,)
-        The share of splits that reject each feature, from 0 to 1. Rank features by it.
+        The share of splits that select each feature, from 0 to 1. Rank features by it.
     pvalues_ : ndarray of shape (n_features,)
         The splits' p-values combined, and adjusted for the family-wise error rate.
     {linear_attributes}

@@ -76,6 +76,8 @@ def check_weights(name: str, values: Any, size: int | None, per: str) -> Array:
         raise ParameterError(f"{name} must be finite, but contains NaN or infinity.")
     if (weights < 0).any():
         raise ParameterError(f"{name} must not be negative; entry {np.argmax(weights < 0)} is.")
+    if weights.max(initial=0.0) > 1e290:
+        raise ParameterError(f"{name} is too large to sum in float64. Scale it down.")
     if not weights.any():
         raise ParameterError(f"{name} must not be all zero: at least one must be non-zero.")
     return weights

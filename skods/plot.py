@@ -61,7 +61,7 @@ def plot_scores(
     max_features: int = 25,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw the share of splits that reject each feature, with selected ones in colour.
+    """Draw the share of splits that select each feature, with selected ones in colour.
 
     Parameters
     ----------
@@ -75,7 +75,7 @@ def plot_scores(
     shown = _largest(scores, max_features)
     ax = _bars(ax, names[shown], scores[shown], np.where(model.coef_[shown] != 0, "C0", "0.7"))
     title = _selection_title(model.coef_, shown.size)
-    ax.set(xlabel="Share of splits that reject the feature", xlim=(0, 1), title=title)
+    ax.set(xlabel="Share of splits that select the feature", xlim=(0, 1), title=title)
     return ax
 
 

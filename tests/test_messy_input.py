@@ -158,6 +158,7 @@ BAD_FITS = [
     ((X, ["a"] * 60, None), "y must hold numbers"),
     ((X, y, -np.ones(60)), "sample_weight must not be negative"),
     ((X, y, np.zeros(60)), "sample_weight must not be all zero"),
+    ((X, y, np.full(60, 1e308)), "sample_weight is too large"),
     ((X, y, np.ones(3)), "sample_weight must be of length 60"),
     ((X, y, np.full(60, np.nan)), "sample_weight must be finite"),
 ]

@@ -65,6 +65,15 @@ def test_halves_share_no_row_unless_it_is_repeated():
     assert ((half > 5) & (half < 35))[weights == 40].all()
 
 
+def test_repeated_rows_equal_weights_at_a_threshold_of_degrees():
+    # Halves of 41 rows leave 40 degrees of freedom, of which 30% is exactly 12 columns.
+    X, y = regression(26, 40)
+    counts = np.repeat([3, 7], [25, 1])
+    model = MultiSplitDantzigSelector(random_state=0)
+    weighted = model.fit(X, y, counts).pvalues_
+    assert_allclose(model.fit(X.repeat(counts, 0), y.repeat(counts)).pvalues_, weighted, rtol=1e-6)
+
+
 def test_aggregation_by_hand():
     tests = [(np.array([0, 2]), np.array([0.001, 0.3])), (np.array([0]), np.array([0.01]))]
     pvalues = quantile_pvalues(tests, 3)

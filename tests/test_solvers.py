@@ -210,7 +210,7 @@ def test_stopping_on_iterates_and_history(solver, correlation):
     chosen = solver(stopping="iterates", record_history=True)
     model = GeneralizedDantzigSelector(0.1, penalty="sorted-l1", solver=chosen).fit(X, y)
     assert_allclose(model.coef_, exact.coef_, atol=1e-3)
-    assert model.history_["iteration"][-1] == model.n_iter_
+    assert model.history_["iteration"][[0, -1]].tolist() == [0, model.n_iter_]
     assert model.history_["kkt_residual"][-1] == model.kkt_residual_
     assert (np.diff(model.history_["seconds"]) >= 0).all()
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from .._typing import Array
@@ -29,7 +31,9 @@ class Design:
         self.center = center
         self.standardize = standardize
         self.n_features = storage.n_features
-        self.n_samples = float(weights.sum())
+        # Rounding error must not tip a whole count over a threshold of degrees of freedom.
+        total = float(weights.sum())
+        self.n_samples = float(round(total)) if _is_whole(total) else total
         self.max_rank = int(np.count_nonzero(weights))
         self.shares = weights / self.n_samples
         # Sums are taken around a real row, which keeps a large offset from swamping them.
@@ -121,3 +125,7 @@ def _out_of_range(what: str) -> ValueError:
         f"The values in {what} are too large or too small to square in float64. "
         f"Rescale them to vary by between {_SMALLEST:g} and {_LARGEST:g}."
     )
+
+
+def _is_whole(count: float) -> bool:
+    return math.isclose(count, round(count), rel_tol=1e-13)

@@ -39,6 +39,7 @@ class Solver(BaseEstimator, metaclass=ABCMeta):
         run = Run(tol, max_iter, self.stopping == "iterates", self.record_history, report)
         point = problem.origin() if start is None else problem.adopt(start)
         if point.residual > tol:
+            run.note(point.residual)
             point = self._improve(problem, point, run)
         return run.finish(point)
 
