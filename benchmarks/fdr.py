@@ -108,6 +108,12 @@ def summary(results: np.ndarray) -> str:
     return f"{proportions.mean():.3f} ({error:.3f}) / {powers.mean():.2f}".replace(" / nan", "")
 
 
+def copies(Z: np.ndarray) -> list[str]:
+    """The shares of columns that have an exact copy, and a near one."""
+    closest = np.abs(Z.T @ Z / len(Z) - np.eye(Z.shape[1])).max(axis=0)
+    return [f"{(closest > bound).mean():.0%}" for bound in (1 - 1e-9, 0.9)]
+
+
 def hiv(report: Report, folder: Path) -> None:
     with np.load(folder / "hiv_pi_apv.npz") as archive:
         data = dict(archive)
@@ -128,12 +134,12 @@ def hiv(report: Report, folder: Path) -> None:
 
 
 def main() -> None:
-    options = arguments(__doc__, data=True, repeats=(100, 2))
+    options = arguments(__doc__, data=True, repeats=(300, 2))
     with Report("fdr", options, "sortedl1", "hidimstat") as report:
         hiv(report, options.data)
         title = f"FDR (standard error) / power, and median time; {options.repeats} repetitions"
         report.table(title, "design, n x p, signals, amplitude", *SELECTORS)
-        rule_rows = []
+        rule_rows, copy_rows = [], []
         for name, X, *signal in scenarios(options.data):
             if options.quick and X.shape[1] > 1000:
                 continue
@@ -147,6 +153,11 @@ def main() -> None:
             cells = [f"{summary(r)}, {duration(np.median(r[:, 2]))}" for r in results]
             report.row(label, *cells[: len(SELECTORS)])
             rule_rows.append([label, *map(summary, (results[0], *results[len(SELECTORS) :]))])
+            if name.startswith(("riboflavin", "mice")):
+                copy_rows.append([name, *copies(Z)])
+        report.table("Columns with a copy", "design", "exact", "correlation above 0.9")
+        for row in copy_rows:
+            report.row(*row)
         report.table("The same splits under other aggregation rules", "design", *RULES)
         for row in rule_rows:
             report.row(*row)
