@@ -28,6 +28,9 @@ _CORRELATED = 6.0
 _NEARLY_FLAT = 8
 # Larger eigenproblems are slow, and cannot be interrupted.
 _LARGEST_SPECTRUM = 2000
+# Up to this many columns, and this many multiply-adds to form A, a working set may not pay.
+_NARROW = 500
+_CHEAP_GRAM = 3e8
 
 
 @exported_from("skods.solvers")
@@ -50,8 +53,7 @@ class PDSP(Solver):
         self.record_history = record_history
 
     def _prepare(self, problem: Problem, n_solves: int) -> Problem:
-        # For a narrow design, forming all of A once is cheaper than choosing columns every time.
-        if problem.size <= min(64 + 4 * n_solves, 500):
+        if _prefers_all_columns(problem, n_solves):
             return replace(problem, gram=problem.gram.restrict(np.arange(problem.size)))
         if _allows_working_set(problem):
             return problem
@@ -61,6 +63,19 @@ class PDSP(Solver):
         if problem.gram.apply_kernel is None and _allows_working_set(problem):
             return solve_on_working_set(problem, start, run, _escalate)
         return _escalate(problem, start, run, None)
+
+
+def _prefers_all_columns(problem: Problem, n_solves: int) -> bool:
+    """Whether forming all of A once is cheaper than choosing columns."""
+    if problem.size > _NARROW:
+        return False
+    if problem.size <= 64 + 4 * n_solves:
+        return True
+    if problem.gram.cost * problem.size > _CHEAP_GRAM:
+        return False
+    # Where most columns object to w = 0, a working set would take several rounds to hold them.
+    objecting = np.count_nonzero(problem.constraint.prox(problem.b, problem.alpha))
+    return bool(objecting > 0.75 * problem.size)
 
 
 def _allows_working_set(problem: Problem) -> bool:
