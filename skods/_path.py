@@ -11,10 +11,9 @@ from numpy.typing import ArrayLike
 
 from ._design import Design
 from ._docstrings import with_shared_passages
-from ._least_squares import refit
 from ._memory import require_memory
 from ._parameters import check_flag, check_integer, check_number, invalid
-from ._solve import DEFAULT_MAX_ITER, Settings, missed
+from ._solve import DEFAULT_MAX_ITER, Settings, fit_unpenalised, missed
 from ._typing import Array, Matrix
 from ._validation import check_features, check_sample_weight, check_target
 from ._warnings import warn
@@ -134,9 +133,7 @@ def alpha_grid(design: Design, penalty: Term, constraint: Term, alphas: Any, eps
         return grid
     correlations = design.b
     if penalty.free.size:  # these are fitted at every alpha
-        free = np.zeros(design.n_features, dtype=bool)
-        free[penalty.free] = True
-        w = refit(design, free, penalty.positive)
+        w = fit_unpenalised(design, penalty)
         correlations = design.b - design.correlate(design.combine(np.stack([w, w])))[0]
     # With nothing left to explain, every alpha has the same solution.
     alpha_max = constraint.dual_norm(correlations)

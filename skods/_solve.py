@@ -6,12 +6,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from ._design import Design, DesignGram
 from ._duplicates import share_among_duplicates
+from ._least_squares import refit
 from ._parameters import check_integer, check_number, check_verbose
 from ._progress import Progress
+from ._typing import Array
 from ._warnings import warn
 from .penalties._term import Term
 from .solvers._base import Solver
@@ -20,6 +23,8 @@ from .solvers._resolve import resolve_solver
 from .solvers._run import Solution
 
 DEFAULT_MAX_ITER = 1_000_000
+# Least squares on more columns than this is too slow to be worth a try.
+_MOST_FREE = 2000
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,7 @@ class Settings:
         return self.solver._prepare(problem, n_solves)
 
     def solve(self, design: Design, problem: Problem, start: Point | None = None) -> Solution:
+        start = self._unpenalised_optimum(design, problem, start) or start
         solution = self.solver._solve(problem, start, self.tol, self.max_iter, self.progress)
         point = solution.point
         priority = problem.penalty.priority(point.subgradient)
@@ -54,6 +60,19 @@ class Settings:
             if even.residual <= max(self.tol, point.residual):
                 return replace(solution, point=even)
         return solution
+
+    def _unpenalised_optimum(
+        self, design: Design, problem: Problem, start: Point | None
+    ) -> Point | None:
+        """Least squares on the unpenalised columns, if that is optimal.
+
+        The objective is then zero on a whole face, where neither steps nor pivots find their way.
+        """
+        penalty = problem.penalty
+        if not 0 < penalty.free.size <= _MOST_FREE or (start and penalty.value(start.w) > 0):
+            return None
+        point = problem.evaluate(fit_unpenalised(design, penalty), np.zeros(problem.size))
+        return point if point.residual <= self.tol else None
 
     def warn_if_missed(self, residuals: Sequence[float], what: str = "The solver") -> None:
         """Warn, given the residuals of the solves that did not converge."""
@@ -65,6 +84,12 @@ class Settings:
                 "standardize the columns.",
                 ConvergenceWarning,
             )
+
+
+def fit_unpenalised(design: Design, penalty: Term) -> Array:
+    free = np.zeros(design.n_features, dtype=bool)
+    free[penalty.free] = True
+    return refit(design, free, penalty.positive)
 
 
 def missed(solution: Solution) -> list[float]:

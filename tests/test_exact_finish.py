@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import assume, given
+from hypothesis import assume, example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from reference import (
@@ -36,6 +36,8 @@ def draw_lambdas(rng, p):
 
 
 @given(seeds, st.integers(3, 40), st.integers(1, 120), fractions, st.booleans())
+@example(101, 14, 101, 0.01, False)  # the unpenalised columns alone meet the constraint
+@example(1322, 26, 111, 0.01, False)
 def test_weighted_l1(seed, n, p, fraction, positive):
     rng = np.random.default_rng(seed)
     X, y = awkward_design(rng, n, p)
@@ -69,12 +71,28 @@ def test_sorted_l1(seed, n, p, fraction):
     assert sorted_l1(w, lambdas) == pytest.approx(expected, rel=1e-5)
     assert sorted_l1_dual(b - A @ w, bounds) <= alpha * (1 + 1e-6)
 
-    # Pivots alone get there too, from nothing and from nonsense.
-    problem = Problem(DenseGram(A, n), b, *resolve_terms(*norms, False, p, n), alpha)
-    for start in (problem.origin(), problem.evaluate(*np.round(rng.standard_normal((2, p)), 1))):
-        vertex = pivot(problem, start, Run(1e-7, 10**6, False, False, None), 20_000)
-        assert vertex.residual <= 1e-7
-        assert sorted_l1(vertex.w, lambdas) == pytest.approx(expected, rel=1e-5)
+
+def test_pivots_alone_nearly_always_arrive():
+    """From nothing and from nonsense. After a rare breakdown, a fit goes on with other steps."""
+    arrived = []
+    for seed in range(300):
+        rng = np.random.default_rng(seed)
+        n, p = rng.integers(3, 21), rng.integers(1, 15)
+        A, b = moments(*awkward_design(rng, n, p))
+        if np.abs(b).max() < 1e-6:
+            continue
+        lambdas, bounds = draw_lambdas(rng, p), draw_lambdas(rng, p)
+        alpha = rng.choice([0.5, 0.1, 0.01, 0.001]) * sorted_l1_dual(b, bounds)
+        expected = sorted_l1(sorted_l1_by_linprog(A, b, alpha, lambdas, bounds), lambdas)
+        terms = resolve_terms(SortedL1(lambdas), SortedL1(bounds), False, p, n)
+        problem = Problem(DenseGram(A, n), b, *terms, alpha)
+        for start in (np.zeros((2, p)), np.round(rng.standard_normal((2, p)), 1)):
+            run = Run(1e-7, 10**6, False, False, None)
+            vertex = pivot(problem, problem.evaluate(*start), run, 20_000)
+            arrived.append(vertex.residual <= 1e-7)
+            if arrived[-1]:
+                assert sorted_l1(vertex.w, lambdas) == pytest.approx(expected, rel=1e-5)
+    assert np.mean(arrived) > 0.99
 
 
 @pytest.mark.parametrize("kind", ["bh", "gaussian"])

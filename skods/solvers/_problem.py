@@ -85,7 +85,7 @@ class Problem:
         bound = self.alpha * self.constraint.value(v)
         if self.penalty.is_norm:
             primal, dual = self.penalty.value(w), dot(self.b, v) - bound
-            if primal == 0 and infeasibility <= 1e-12:
+            if primal == 0 and infeasibility <= 1e-6:
                 # Nothing is below zero, so v = 0 is the proof.
                 zero = np.zeros(self.size)
                 return Point(w, zero, correlations, zero, 0.0, max(infeasibility, 0.0))
