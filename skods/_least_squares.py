@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from ._design import Design
-from ._memory import require_memory
+from ._memory import require_refit_memory
 from ._typing import Array
 
 # Eigenvalues of a correlation matrix below this share of the largest are rounding error.
@@ -64,8 +64,7 @@ def forward_selection(gram: Array, b: Array, most: int) -> Array:
 def refit(design: Design, selected: Array, positive: bool = False) -> Array:
     """Least-squares coefficients on Z for the columns where ``selected`` is non-zero."""
     columns = np.flatnonzero(selected)
-    remedy = "Select fewer, or set refit_ols=False."
-    require_memory(5 * columns.size**2, f"Least squares on {columns.size} features", remedy)
+    require_refit_memory(columns.size, "Select fewer, or set refit_ols=False.")
     fit = LeastSquares(design.gram(columns), design.b[columns])
     w = np.zeros(design.n_features)
     w[columns] = fit.non_negative_coef() if positive else fit.coef

@@ -22,3 +22,8 @@ def require_memory(n_floats: int, purpose: str, remedy: str) -> None:
             f"{purpose} needs about {8e-9 * n_floats:.3g} GB of memory, and this machine has "
             f"{1e-9 * physical_memory():.3g} GB. {remedy}"
         )
+
+
+def require_refit_memory(n_columns: int, remedy: str) -> None:
+    # A block of A, and the copies that factorising it takes.
+    require_memory(5 * n_columns**2, f"Least squares on {n_columns} features", remedy)

@@ -22,7 +22,7 @@ from ._typing import Array
 from .penalties._sorted_l1 import SortedL1Term
 from .solvers import PDSP
 from .solvers._problem import Point, Problem
-from .solvers._working_set import embed, grow
+from .solvers._working_set import admit, embed, grow
 
 # On noiseless data, the smallest alpha relative to y that float64 can still certify.
 _SMALLEST_ALPHA = 1e-6
@@ -137,6 +137,6 @@ class _Search:
 
 
 def _with_runners_up(point: Point) -> Array:
-    sizes = np.where(point.w != 0, np.inf, np.abs(point.correlations))
-    count = min(sizes.size, int(np.count_nonzero(point.w)) + _RUNNERS_UP)
-    return np.sort(np.argpartition(sizes, -count)[-count:])
+    inside = point.w != 0
+    admit(np.abs(point.correlations), _RUNNERS_UP, inside)
+    return np.flatnonzero(inside)

@@ -9,7 +9,7 @@ import numpy as np
 from numba import types
 
 from .._jit import MATRIX, VECTOR, Callback
-from .._memory import physical_memory, require_memory
+from .._memory import physical_memory, require_refit_memory
 from .._typing import Array
 from .._vectors import combine_rows, dot
 from ._design import Design
@@ -68,7 +68,7 @@ class Gram(ABC):
         """The block for the sorted ``columns``, as an array."""
         if not columns.size:
             return np.empty((0, 0))
-        require_memory(5 * columns.size**2, f"Refitting {columns.size} features", "Select fewer.")
+        require_refit_memory(columns.size, "Select fewer.")
         restricted = self.restrict(columns)
         if isinstance(restricted, DenseGram):
             return restricted.matrix

@@ -86,7 +86,7 @@ class Problem:
         if self.penalty.is_norm:
             primal, dual = self.penalty.value(w), dot(self.b, v) - bound
             if primal == 0 and infeasibility <= 1e-6:
-                # Nothing is below zero, so v = 0 is the proof.
+                # Nothing is below zero, so v = 0 is the proof, and only the infeasibility is left.
                 zero = np.zeros(self.size)
                 return Point(w, zero, correlations, zero, 0.0, max(infeasibility, 0.0))
             gap = _relative(primal - dual, max(primal, abs(dual)))

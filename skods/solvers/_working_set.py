@@ -74,8 +74,8 @@ def _prune(problem: Problem, point: Point, old_columns: Array, inside: Array) ->
     essential = _essential(problem, point)
     inside[old_columns] = essential[old_columns]
     count = _RUNNERS_UP + int(np.count_nonzero(essential)) // 10
-    _admit(problem.constraint.priority(point.correlations), count, inside)
-    _admit(problem.penalty.priority(point.subgradient), count, inside)
+    admit(problem.constraint.priority(point.correlations), count, inside)
+    admit(problem.penalty.priority(point.subgradient), count, inside)
 
 
 def embed(x: Array, columns: Array, size: int) -> Array:
@@ -98,7 +98,7 @@ def grow(problem: Problem, point: Point, inside: Array) -> bool:
         return False
     for (term, _, gradient), count in zip(sides, counts):
         if gradient.any():
-            _admit(term.priority(gradient), min(count + _RUNNERS_UP, most) + extra, inside)
+            admit(term.priority(gradient), min(count + _RUNNERS_UP, most) + extra, inside)
     if not inside.any():
         inside[0] = True
     return True
@@ -110,7 +110,7 @@ def _would_enter(term: Term, x: Array, gradient: Array) -> Array:
     return term.prox(x + step * gradient, step) != 0
 
 
-def _admit(scores: Array, count: int, inside: Array) -> None:
+def admit(scores: Array, count: int, inside: Array) -> None:
     scores = np.where(inside, -np.inf, scores)
     count = min(count, scores.size)
     inside[np.argpartition(scores, -count)[-count:]] = True
@@ -122,4 +122,4 @@ def _admit_cures(problem: Problem, point: Point, ray: Array, inside: Array) -> N
     problem.raise_if_ray(point.w, ray, image)
     if inside.all():
         raise InfeasibleError.along(ray, problem.alpha)
-    _admit(image, max(_LARGEST_STEP, int(np.count_nonzero(inside)) // 2), inside)
+    admit(image, max(_LARGEST_STEP, int(np.count_nonzero(inside)) // 2), inside)
