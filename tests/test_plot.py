@@ -70,7 +70,8 @@ def test_convergence(data):
     assert plot.plot_convergence(model).lines[0].get_xdata()[-1] == model.n_iter_
 
 
-@pytest.mark.filterwarnings("error::UserWarning:skods", "error::RuntimeWarning")
+# Matplotlib 3.7 calls pyparsing by its deprecated names.
+@pytest.mark.filterwarnings("error", "ignore:'[a-zA-Z]+' (argument is )?deprecated")
 def test_nothing_selected(data):
     X, y = data
     model = skods.OrderedDantzigSelector(sigma=100, solver=PDSP(record_history=True)).fit(X, y)

@@ -138,7 +138,8 @@ def test_weights_equal_repeated_rows(model, form):
     "form", ["fortran", "float32", "int8", "csr", "pandas"], ids=lambda form: form
 )
 def test_fit_and_predict_do_not_copy(form):
-    X, y = genotypes(2000, 5000)
+    # Blocks of working columns take up to 8 MB, so one-byte entries need a wider X to dwarf them.
+    X, y = genotypes(2000, 15_000 if form == "int8" else 5000)
     stored = FORMS[form](X)
     size = stored.data.nbytes if form == "csr" else np.asarray(stored).nbytes
     model = OrderedDantzigSelector().fit(stored, y)
@@ -146,7 +147,7 @@ def test_fit_and_predict_do_not_copy(form):
     model.fit(stored, y).predict(stored)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 0.8 * size
+    assert peak < size / 2
 
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
