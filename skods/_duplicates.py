@@ -46,7 +46,9 @@ def _close_runs(columns: Array, values: Array) -> list[Array]:
     return [columns[order[lo:hi]] for lo, hi in zip(edges[:-1][shared], edges[1:][shared])]
 
 
-def share_among_duplicates(design: Design, w: Array, priority: Array) -> Array | None:
+def share_among_duplicates(
+    design: Design, w: Array, priority: Array, positive: bool
+) -> Array | None:
     """Spread each coefficient evenly over its duplicates; None if there is nothing to spread.
 
     ``priority`` is the penalty's view of the subgradient. It is equal for duplicates exactly when
@@ -58,6 +60,9 @@ def share_among_duplicates(design: Design, w: Array, priority: Array) -> Array |
     candidates = np.flatnonzero(priority >= (1 - _CLOSE) * priority[support].min())
     shared = w.copy()
     for columns, signs in duplicate_sets(design, candidates, priority):
+        if positive and w[columns].any():  # a negated copy cannot take a share
+            alike = signs == signs[w[columns].argmax()]
+            columns, signs = columns[alike], signs[alike]
         aligned = signs * w[columns]
         if aligned.min() < aligned.max():
             shared[columns] = signs * aligned.mean()

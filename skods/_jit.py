@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any, Callable
 
 import numba
 from numba import types
+
+from ._lazy import lazy
 
 VECTOR = types.float64[::1]
 MATRIX = types.float64[:, ::1]
@@ -43,8 +44,11 @@ class Callback:
         self.function = function
         self.signature = signature
 
-    @cached_property
+    @lazy
     def compiled(self) -> Any:
+        if numba.config.DISABLE_JIT:
+            return self.function
+
         def decorator(**options: Any) -> Any:
             return numba.cfunc(self.signature, **options)
 
@@ -58,8 +62,13 @@ class Loop:
         self.interpreted = function
         self.arguments = arguments
 
-    @cached_property
+    @lazy
+    def _dispatcher(self) -> Any:
+        return kernel(self.interpreted)
+
+    @lazy
     def compiled(self) -> Any:
+        if numba.config.DISABLE_JIT:
+            return self.interpreted
         # The entry point skips dispatch, which costs more than a short run of the loop.
-        self._dispatcher = kernel(self.interpreted)
         return self._dispatcher.compile(self.arguments)

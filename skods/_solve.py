@@ -54,7 +54,7 @@ class Settings:
         solution = self.solver._solve(problem, start, self.tol, self.max_iter, self.progress)
         point = solution.point
         priority = problem.penalty.priority(point.subgradient)
-        shared = share_among_duplicates(design, point.w, priority)
+        shared = share_among_duplicates(design, point.w, priority, problem.penalty.positive)
         if shared is not None:
             even = problem.evaluate(shared, point.v)
             if even.residual <= max(self.tol, point.residual):

@@ -1,5 +1,6 @@
 """Answers computed without skods, and data to ask about."""
 
+import cvxpy as cp
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
@@ -84,3 +85,37 @@ def awkward_design(rng, n, p):
         X[:, i] = [X[:, j], -X[:, j], X[:, j] + X[:, k], np.ones(n)][rng.integers(4)]
     y = X[:, :3] @ np.ones(min(p, 3)) + rng.standard_normal(n)
     return X, np.round(y) if rng.random() < 0.5 else y
+
+
+def eight_columns():
+    """X, a target with signals in its first two columns, and the noise."""
+    rng = np.random.default_rng(0)
+    X, noise = rng.standard_normal((200, 8)), rng.standard_normal(200)
+    return X, 2 * X[:, 0] - 3 * X[:, 1] + noise, noise
+
+
+def conic_form(penalty, x, radius=None):
+    """In CVXPY: a penalty's value and side constraints, or its dual ball of that radius."""
+    kind, p = type(penalty).__name__, x.size
+
+    def top(z, k):
+        return cp.sum(z) if k == p else cp.sum_largest(z, k)
+
+    if kind == "ElasticNet":
+        return penalty.l1_ratio * cp.norm1(x) + (1 - penalty.l1_ratio) * cp.sum_squares(x) / 2, []
+    if kind == "KSupport":
+        if radius:
+            return [top((x / radius) ** 2, penalty.k) <= 1]
+        theta, t = cp.Variable(p), cp.Variable()
+        value = (sum(cp.quad_over_lin(x[j], theta[j]) for j in range(p)) + t) / 2
+        return value, [theta <= t, cp.sum(theta) <= penalty.k * t]
+    if kind == "SortedL1":
+        sizes = [top(cp.abs(x), k + 1) for k in range(p)]
+        costs, bounds = -np.diff(penalty.lambdas, append=0), np.cumsum(penalty.lambdas)
+    else:
+        groups = getattr(penalty, "groups", np.arange(p))
+        sizes = [cp.norm(x[np.flatnonzero(groups == g)]) for g in np.unique(groups)]
+        costs = bounds = penalty.weights
+    if radius:
+        return [s / max(radius * c, 1) <= min(radius * c, 1) for s, c in zip(sizes, bounds)]
+    return sum(size * cost for size, cost in zip(sizes, costs / np.median(costs[costs > 0]))), []

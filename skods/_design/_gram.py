@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from functools import cached_property
 
 import numpy as np
 from numba import types
 
 from .._jit import MATRIX, VECTOR, Callback
+from .._lazy import lazy
 from .._memory import physical_memory, require_refit_memory
 from .._typing import Array
 from .._vectors import combine_rows, dot
@@ -74,7 +74,7 @@ class Gram(ABC):
             return restricted.matrix
         return np.array([restricted.times(unit) for unit in np.eye(columns.size)])
 
-    @cached_property
+    @lazy
     def spectrum(self) -> tuple[Array, Array]:
         """The non-zero eigenvalues, and their eigenvectors as rows. Needs A in memory."""
         raise NotImplementedError
@@ -87,12 +87,17 @@ class Gram(ABC):
     @abstractmethod
     def diagonal(self) -> Array: ...
 
-    @cached_property
+    @lazy
+    def scales(self) -> Array:
+        """The root mean square of each column."""
+        return np.sqrt(np.maximum(self.diagonal, 0.0))
+
+    @lazy
     def mean_diagonal(self) -> float:
         """The scale of A: 1 for standardised columns."""
         return float(self.diagonal.sum() / max(1, np.count_nonzero(self.diagonal))) or 1.0
 
-    @cached_property
+    @lazy
     def norm(self) -> float:
         """An upper bound on the largest eigenvalue: Lanczos, plus its error bound and 1%."""
         if isinstance(self, DenseGram) and self.size <= 72:  # where the exact value is quicker
@@ -133,7 +138,7 @@ class DenseGram(Gram):
         _apply_dense(self.matrix, x, out)
         return out
 
-    @cached_property
+    @lazy
     def spectrum(self) -> tuple[Array, Array]:
         if 1.2 * self.max_rank > self.size:
             return _nonzero_eigenpairs(self.matrix)
@@ -168,7 +173,7 @@ class _FactorGram(Gram):
     def times(self, x: Array) -> Array:
         return self.matrix @ (x @ self.matrix)
 
-    @cached_property
+    @lazy
     def spectrum(self) -> tuple[Array, Array]:
         values, vectors = _nonzero_eigenpairs(self.matrix.T @ self.matrix)
         return values, (vectors / np.sqrt(values)[:, None]) @ self.matrix.T

@@ -120,6 +120,7 @@ class _PythonTerm(Term):
     """A user's penalty. Its methods get copies, so they are free to work in place."""
 
     allows_working_set = False
+    has_faces = False
 
     def __init__(self, penalty: Any, size: int) -> None:
         super().__init__(size, np.empty(0))

@@ -7,6 +7,7 @@ import numpy as np
 from .._parameters import check_number
 from .._typing import Array, exported_from
 from ._base import CompiledPenalty, Norm
+from ._face import Face
 from ._l1 import L1, L1Term, soft_threshold
 from ._term import ProxData, Term, prox_kernel
 
@@ -36,7 +37,7 @@ class ElasticNet(CompiledPenalty):
     def _term(self, n_features: int, n_samples: float | None) -> Term:
         l1_ratio = check_number("l1_ratio", self.l1_ratio, 0, 1, closed=True)
         if l1_ratio == 1:
-            return L1Term(np.ones(n_features), 1.0)
+            return L1Term(np.ones(n_features))
         return _ElasticNetTerm(l1_ratio, n_features)
 
     def _own_norm(self) -> Norm:
@@ -62,6 +63,13 @@ class _ElasticNetTerm(Term):
 
     def value(self, w: Array) -> float:
         return float(self.l1_ratio * np.abs(w).sum() + self.strong_convexity * (w * w).sum() / 2)
+
+    def face(self, w: Array) -> Face:
+        members = np.flatnonzero(w)
+        if not self.l1_ratio and not self.positive:
+            members = np.arange(self.size)
+        gradient = self.l1_ratio * np.sign(w[members]) + self.strong_convexity * w[members]
+        return Face(members, gradient, self.strong_convexity * np.eye(members.size))
 
     def _restrict(self, columns: Array) -> Term:
         return _ElasticNetTerm(self.l1_ratio, columns.size)

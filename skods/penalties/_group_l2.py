@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .._parameters import ParameterError, check_weights
 from .._typing import Array, exported_from
 from ._base import CompiledNorm
+from ._face import Face
 from ._term import ProxData, Term, WeightedTerm, prox_kernel
 
 
@@ -51,7 +52,7 @@ class GroupL2(CompiledNorm):
                 raise ParameterError(f"weights has no entry for group {missing[0]!r}.")
             weights = [weights[label] for label in labels.tolist()]
         weights = check_weights("weights", weights, labels.size, "group")
-        return _GroupTerm(membership, weights, weights.max())
+        return _GroupTerm(membership, weights)
 
 
 def _check_groups(groups: ArrayLike, n_features: int) -> tuple[Array, Array]:
@@ -86,13 +87,16 @@ def _prox(x: Array, step: float, data: ProxData, out: Array) -> None:
 class _GroupTerm(WeightedTerm):
     prox_kernel = _prox
 
-    def __init__(self, membership: Array, weights: Array, reference: float) -> None:
+    def __init__(self, membership: Array, weights: Array) -> None:
         self.membership = membership.astype(np.int64)
-        super().__init__(weights, reference, membership.size, self.membership)
+        super().__init__(weights, membership.size, self.membership)
         self.free = np.flatnonzero(weights[membership] == 0)
 
+    def part_sums(self, x: Array) -> Array:
+        return np.bincount(self.membership, x)
+
     def _group_norms(self, w: Array) -> Array:
-        return np.sqrt(np.bincount(self.membership, w * w))
+        return np.sqrt(self.part_sums(w * w))
 
     def value(self, w: Array) -> float:
         return float((self.weights * self._group_norms(w)).sum())
@@ -100,6 +104,14 @@ class _GroupTerm(WeightedTerm):
     def priority(self, z: Array) -> Array:
         return (self._group_norms(self.magnitudes(z)) * self.inverse_weights)[self.membership]
 
+    def face(self, w: Array) -> Face:
+        norms = self._group_norms(w)[self.membership]
+        members = np.flatnonzero(w if self.positive else norms)
+        groups, norms = self.membership[members], norms[members]
+        units, weights = w[members] / norms, self.weights[groups]
+        across = np.eye(members.size) - (groups[:, None] == groups) * np.outer(units, units)
+        return Face(members, weights * units, across * (weights / norms))
+
     def _restrict(self, columns: Array) -> Term:
         present, membership = np.unique(self.membership[columns], return_inverse=True)
-        return _GroupTerm(membership, self.weights[present], self.reference)
+        return _GroupTerm(membership, self.weights[present])

@@ -11,6 +11,7 @@ from .._parameters import check_integer, invalid
 from .._typing import Array, exported_from
 from .._vectors import sort_descending
 from ._base import CompiledNorm
+from ._face import Face
 from ._term import ProxData, Term, prox_kernel
 
 
@@ -106,13 +107,27 @@ class _KSupportTerm(Term):
         super().__init__(size, np.array([float(k)]), np.arange(size, dtype=np.int64))
         self.k = k
 
+    def _pooled(self, descending: Array) -> tuple[int, float]:
+        """How many of the largest entries count alone, and the rest's share of each place left."""
+        shares = descending[::-1].cumsum()[::-1][: self.k] / np.arange(self.k, 0, -1)
+        alone = int(np.argmax(shares >= descending[: self.k]))
+        return alone, shares[alone]
+
     def value(self, w: Array) -> float:
         magnitudes = np.sort(np.abs(w))[::-1]
-        # The largest entries count alone; the rest share the remaining places equally.
-        places = np.arange(self.k, 0, -1)
-        shares = magnitudes[::-1].cumsum()[::-1][: self.k] / places
-        alone = int(np.argmax(shares >= magnitudes[: self.k]))
-        return math.sqrt((magnitudes[:alone] ** 2).sum() + places[alone] * shares[alone] ** 2)
+        alone, share = self._pooled(magnitudes)
+        return math.sqrt((magnitudes[:alone] ** 2).sum() + (self.k - alone) * share**2)
+
+    def face(self, w: Array) -> Face:
+        order = np.argsort(-np.abs(w))
+        alone, _ = self._pooled(np.abs(w[order]))
+        members = order[: np.count_nonzero(w)]
+        # Here the squared norm is a quadratic form.
+        form, signs = np.eye(members.size), np.sign(w[members[alone:]])
+        form[alone:, alone:] = np.outer(signs, signs) / (self.k - alone)
+        value = self.value(w) or 1.0
+        gradient = form @ w[members] / value
+        return Face(members, gradient, (form - np.outer(gradient, gradient)) / value)
 
     def dual_norm(self, z: Array) -> float:
         return math.sqrt((np.partition(self.magnitudes(z), -self.k)[-self.k :] ** 2).sum())

@@ -9,6 +9,7 @@ from .._jit import kernel
 from .._parameters import check_weights
 from .._typing import Array, exported_from
 from ._base import CompiledNorm
+from ._face import Face
 from ._term import NO_INDICES, Polytope, ProxData, Term, WeightedTerm, prox_kernel
 
 
@@ -34,9 +35,9 @@ class L1(CompiledNorm):
 
     def _term(self, n_features: int, n_samples: float | None) -> Term:
         if self.weights is None:
-            return L1Term(np.ones(n_features), 1.0)
+            return L1Term(np.ones(n_features))
         weights = check_weights("weights", self.weights, n_features, "feature")
-        return L1Term(weights, weights.max())
+        return L1Term(weights)
 
 
 @kernel
@@ -57,8 +58,8 @@ class L1Term(WeightedTerm):
     is_separable = True
     prox_kernel = _prox
 
-    def __init__(self, weights: Array, reference: float) -> None:
-        super().__init__(weights, reference, weights.size, NO_INDICES)
+    def __init__(self, weights: Array) -> None:
+        super().__init__(weights, weights.size, NO_INDICES)
         self.free = np.flatnonzero(weights == 0)
 
     def value(self, w: Array) -> float:
@@ -67,8 +68,15 @@ class L1Term(WeightedTerm):
     def priority(self, z: Array) -> Array:
         return self.magnitudes(z) * self.inverse_weights
 
+    def part_sums(self, x: Array) -> Array:
+        return x
+
+    def face(self, w: Array) -> Face:
+        members = np.flatnonzero(w)
+        return Face(members, self.weights[members] * np.sign(w[members]))
+
     def polytope(self) -> Polytope:
         return Polytope(np.ones(self.size), self.weights)
 
     def _restrict(self, columns: Array) -> Term:
-        return L1Term(self.weights[columns], self.reference)
+        return L1Term(self.weights[columns])

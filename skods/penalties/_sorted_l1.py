@@ -10,6 +10,7 @@ from .._lambdas import resolve_lambdas
 from .._typing import Array, exported_from
 from .._vectors import sort_descending
 from ._base import CompiledNorm
+from ._face import Face
 from ._term import Polytope, ProxData, Term, prox_kernel
 
 
@@ -115,6 +116,17 @@ class SortedL1Term(Term):
             ascending = ascending[~(ascending < cutoff)]
         ascending.sort()
         return _largest_ratio(ascending, self.lambdas)
+
+    def face(self, w: Array) -> Face:
+        members = np.flatnonzero(w)
+        members = members[np.argsort(-np.abs(w[members]))]
+        starts = np.flatnonzero(np.diff(np.abs(w[members]), prepend=np.inf))
+        if not starts.size:
+            return Face(members, np.empty(0))
+        lengths = np.diff(starts, append=members.size)
+        roots = np.sqrt(lengths)
+        gradient = np.add.reduceat(self.lambdas[: members.size], starts) / roots
+        return Face(members, gradient, None, np.sign(w[members]) / roots.repeat(lengths), starts)
 
     def polytope(self) -> Polytope:
         return Polytope(self.lambdas, np.ones(self.size))

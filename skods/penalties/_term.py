@@ -11,6 +11,7 @@ from numba import types
 
 from .._jit import VECTOR, Callback, Loop
 from .._typing import Array
+from ._face import Face
 
 # What a prox kernel gets: numbers, indices that it may reorder, and a floor to raise x to first.
 # For a function that ignores signs, a floor of 0 gives exactly its prox on w >= 0.
@@ -51,6 +52,8 @@ class Term(ABC):
     is_norm = True
     #: Whether the function ignores signs and `restrict` is available.
     allows_working_set = True
+    #: Whether `face` is available.
+    has_faces = True
     #: Whether the function can be infinite, which is what lets a problem be infeasible.
     may_be_infinite = False
     #: Whether it is a sum over single coefficients.
@@ -93,16 +96,17 @@ class Term(ABC):
         """The dual norm over the coefficients that are not `free`."""
         raise NotImplementedError
 
-    def excess(self, z: Array) -> float:
-        """How far ``z`` lies outside the unit ball of the dual norm; not positive inside it."""
-        excess = self.dual_norm(z) - 1.0
-        if self.free.size:
-            excess = max(excess, self.magnitudes(z[self.free]).max() / self.typical_weight())
-        return excess
+    def tightest_bound(self, scales: Array) -> float:
+        """The least non-zero bound of the dual ball, on an entry divided by its ``scales``."""
+        return 1 / (float(self.priority(scales).max()) or 1.0)
 
-    def typical_weight(self) -> float:
-        """The yardstick for `free` coordinates, where a dual vector must vanish."""
-        return 1.0
+    def misalignment(self, x: Array, z: Array, scales: Array) -> float:
+        """How far ``z`` is from a subgradient at ``x``, in parts that the gap would overlook."""
+        return 0.0
+
+    def face(self, w: Array) -> Face:
+        """The smooth piece that holds ``w``."""
+        raise NotImplementedError
 
     def priority(self, z: Array) -> Array:
         """Scores that rank features by how close ``z`` brings them to being non-zero."""
@@ -124,16 +128,26 @@ class Term(ABC):
 
 
 class WeightedTerm(Term):
-    """A sum of weighted parts. ``reference`` is the largest weight before any restriction."""
+    """A weighted sum of the sizes of parts of the vector."""
 
-    def __init__(self, weights: Array, reference: float, size: int, indices: Array) -> None:
+    def __init__(self, weights: Array, size: int, indices: Array) -> None:
         super().__init__(size, weights, indices)
         self.weights = weights
-        self.reference = reference
         self.inverse_weights = np.divide(1, weights, out=np.zeros_like(weights), where=weights > 0)
+        self._is_even = bool(weights.min() == weights.max())
 
-    def typical_weight(self) -> float:
-        return self.reference
+    @abstractmethod
+    def part_sums(self, x: Array) -> Array: ...
 
     def dual_norm(self, z: Array) -> float:
         return float(self.priority(z).max())
+
+    def misalignment(self, x: Array, z: Array, scales: Array) -> float:
+        """The gap counts each part by its weight. This counts it by its effect on the fit."""
+        if self._is_even:
+            return 0.0
+        effects = np.sqrt(self.part_sums((x * scales) ** 2))
+        values = self.weights * np.sqrt(self.part_sums(x * x))
+        used = values > 0
+        shortfalls = 1 - self.part_sums(x * z)[used] / values[used]
+        return float(np.abs(shortfalls) @ effects[used] / (effects.sum() or 1.0))

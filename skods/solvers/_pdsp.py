@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +10,7 @@ from .._docstrings import with_shared_passages
 from .._typing import exported_from
 from ._base import Solver
 from ._iteration import Iteration
+from ._newton import can_use_newton, newton, polish
 from ._pivoting import can_pivot, pivot
 from ._preconditioned import PreconditionedIteration
 from ._problem import Point, Problem
@@ -22,6 +22,8 @@ from ._working_set import solve_on_working_set
 _ROUGH = 1e-2
 # Below this residual, few pivots are left to make.
 _NEAR = 3e-3
+# First-order steps get this many tries before Newton steps, which cost far more each.
+_NEWTON_AFTER = 600
 # Columns count as correlated when A's largest eigenvalue is this many times its diagonal.
 _CORRELATED = 6.0
 # With at most this many distinct lambdas, few pivots are spent on reordering.
@@ -111,15 +113,20 @@ def _escalate(problem: Problem, point: Point, run: Run, check_cost: float | None
                 return point
         iteration = PreconditionedIteration(problem, point)
 
-    budget = 128.0 if polyhedral else math.inf
+    smooth = can_use_newton(problem)
+    budget, newton_after = 128.0, _NEWTON_AFTER * (4 if polyhedral else 1)
     while True:
-        point = iteration.run(run, enough, budget)
+        point = finished = iteration.run(run, enough, budget)
         if point.residual <= enough or run.is_over or iteration.has_diverged:
             return point
-        if point.residual < _NEAR or budget > 1000:
-            vertex = pivot(problem, point, run, int(budget))
-            if vertex.residual <= enough:
-                return vertex
+        if polyhedral and (point.residual < _NEAR or budget > 1000):
+            finished = pivot(problem, point, run, int(budget))
+        elif smooth and point.residual < _NEAR:
+            finished = polish(problem, point, run)
+        if smooth and finished.residual > enough and budget > newton_after:
+            finished, newton_after = newton(problem, point, run, enough), 10 * newton_after
+        if finished.residual <= enough:
+            return finished
         budget *= 1.5
 
 

@@ -4,13 +4,18 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from .._design import Gram
+from .._lazy import lazy
 from .._typing import Array
 from .._vectors import dot
 from ..penalties._term import Term
+
+# A yardstick under this share of the largest entry would ask for more than float64 holds.
+_FINEST = 1e-6
 
 
 class InfeasibleError(ValueError):
@@ -49,6 +54,17 @@ class Point:
         return Point(w, v, correlations, subgradient, self.gap, self.residual)
 
 
+class Units(NamedTuple):
+    """Yardsticks for entries that must vanish, which have no bound of their own to go by.
+
+    All are for columns of size 1, and a restricted problem keeps those of the whole.
+    """
+
+    largest_b: float
+    tightest_penalty: float
+    tightest_constraint: float
+
+
 @dataclass(frozen=True)
 class Problem:
     """Minimise ``penalty(w)`` subject to ``constraint.dual_norm(b - gram @ w) <= alpha``."""
@@ -58,6 +74,15 @@ class Problem:
     penalty: Term
     constraint: Term
     alpha: float
+    inherited_units: Units | None = None
+
+    @lazy
+    def units(self) -> Units | None:
+        if self.inherited_units or not (self.penalty.free.size or self.constraint.free.size):
+            return self.inherited_units
+        scales = self.gram.scales
+        bounds = (term.tightest_bound(scales) for term in (self.penalty, self.constraint))
+        return Units(_largest_scaled(self.b, scales), *bounds)
 
     @property
     def size(self) -> int:
@@ -67,7 +92,7 @@ class Problem:
         """The problem with both w and v held at zero outside the sorted ``columns``."""
         penalty, constraint = self.penalty.restrict(columns), self.constraint.restrict(columns)
         gram = self.gram.restrict(columns)
-        return Problem(gram, self.b[columns], penalty, constraint, self.alpha)
+        return Problem(gram, self.b[columns], penalty, constraint, self.alpha, self.units)
 
     def origin(self) -> Point:
         return self.certify(np.zeros(self.size), np.zeros(self.size), self.b, np.zeros(self.size))
@@ -81,28 +106,61 @@ class Problem:
         return self.certify(point.w, point.v, point.correlations, point.subgradient)
 
     def certify(self, w: Array, v: Array, correlations: Array, subgradient: Array) -> Point:
-        infeasibility = self.constraint.excess(correlations / self.alpha)
-        bound = self.alpha * self.constraint.value(v)
-        if self.penalty.is_norm:
-            primal, dual = self.penalty.value(w), dot(self.b, v) - bound
+        penalty, constraint = self.penalty, self.constraint
+        scaled = correlations / self.alpha
+        infeasibility = constraint.dual_norm(scaled) - 1.0
+        if self.units and constraint.free.size:
+            largest, tightest = self.units.largest_b / self.alpha, self.units.tightest_constraint
+            infeasibility = max(infeasibility, self._leak(constraint, scaled, tightest, largest))
+        if penalty.positive and w.min() < 0:
+            infeasibility = math.inf
+        bound = self.alpha * constraint.value(v)
+        if penalty.is_norm:
+            primal, dual = penalty.value(w), dot(self.b, v) - bound
             if primal == 0 and infeasibility <= 1e-6:
                 # Nothing is below zero, so v = 0 is the proof, and only the infeasibility is left.
                 zero = np.zeros(self.size)
                 return Point(w, zero, correlations, zero, 0.0, max(infeasibility, 0.0))
             gap = _relative(primal - dual, max(primal, abs(dual)))
-            stationarity = self.penalty.excess(subgradient)
+            stationarity = self._norm_residual(w, subgradient)
         else:
-            gap = _relative(bound - dot(correlations, v), bound)
+            gap = _relative(bound - dot(correlations, v), bound or abs(dot(self.b, v)))
             stationarity = self._prox_residual(w, subgradient)
-        parts = (gap, infeasibility, stationarity)
+        slackness = constraint.misalignment(v, scaled, self.gram.scales)
+        parts = (gap, infeasibility, stationarity, slackness)
         residual = math.inf if math.isnan(sum(parts)) else float(max(parts))
         return Point(w, v, correlations, subgradient, gap, residual)
 
+    def _leak(self, term: Term, z: Array, tightest: float, largest: float) -> float:
+        """The size of ``z`` where ``term`` has no weight, against its tightest bound elsewhere."""
+        leak = _largest_scaled(term.magnitudes(z[term.free]), self.gram.scales[term.free])
+        return _relative(leak, min(max(tightest, _FINEST * largest), largest))
+
+    def _norm_residual(self, w: Array, subgradient: Array) -> float:
+        penalty, scales = self.penalty, self.gram.scales
+        excess = penalty.dual_norm(subgradient) - 1.0
+        if self.units and penalty.free.size:
+            # A free coefficient above its floor is held from both sides.
+            pull = np.where(w != 0, np.abs(subgradient), penalty.magnitudes(subgradient))
+            largest = _largest_scaled(pull, scales)
+            excess = max(excess, self._leak(penalty, pull, self.units.tightest_penalty, largest))
+        return max(excess, penalty.misalignment(w, subgradient, scales))
+
     def _prox_residual(self, w: Array, subgradient: Array) -> float:
-        """Zero exactly when ``subgradient`` is a subgradient of the penalty at ``w``."""
-        step = balancing_step(w, subgradient) or self.alpha
+        """Zero exactly when ``subgradient`` is a subgradient of the penalty at ``w``.
+
+        A short step would barely move any w, so its length comes from w and the slope along w.
+        """
+        if not w.any():
+            return float(self.penalty.prox(subgradient / self.balance, 1 / self.balance).any())
+        slope = abs(dot(w, subgradient)) or abs(self.penalty.value(w))
+        step = dot(w, w) / slope if 0 < slope < math.inf else 1.0
         moved = self.penalty.prox(w + step * subgradient, step)
-        return _relative(np.abs(moved - w).max(), max(np.abs(w).max(), np.abs(moved).max()))
+        # By size, and by effect on the fit: a small coefficient matters on a large column.
+        return max(
+            _relative(np.abs(scale * (moved - w)).max(), np.abs(scale * [w, moved]).max())
+            for scale in (np.ones(1), self.gram.scales)
+        )
 
     @property
     def balance(self) -> float:
@@ -110,9 +168,8 @@ class Problem:
 
         For the ordered selector, it turns steps of equal length into the paper's.
         """
-        ratio = 1.0
-        if self.penalty.is_norm:
-            ratio = _relative(self.penalty.value(self.b), self.constraint.value(self.b)) or 1.0
+        typical = self.b / self.gram.mean_diagonal
+        ratio = _relative(self.penalty.value(typical), self.constraint.value(typical)) or 1.0
         return (ratio if math.isfinite(ratio) else 1.0) / self.alpha
 
     def raise_if_ray(self, w: Array, ray: Array, image: Array) -> None:
@@ -129,13 +186,17 @@ class Problem:
             raise InfeasibleError.along(ray, self.alpha)
 
     def at(self, alpha: float) -> Problem:
-        return replace(self, alpha=float(alpha))
+        return replace(self, alpha=float(alpha), inherited_units=self.units)
 
 
 def balancing_step(x: Array, gradient: Array) -> float:
     """The step that makes ``gradient`` as large as ``x``, or 0 if either is zero."""
     largest = np.abs(gradient).max()
     return float(np.abs(x).max() / largest) if largest > 0 else 0.0
+
+
+def _largest_scaled(z: Array, scales: Array) -> float:
+    return float(np.divide(np.abs(z), scales, out=np.zeros(z.size), where=scales > 0).max())
 
 
 def _relative(difference: float, size: float) -> float:
