@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from skods import lambda_sequence
-from skods._design import Design, DesignGram, open_storage
+from skods._design import Design, DesignGram, Rows, open_storage
 from skods.datasets import make_sparse_regression
 from skods.penalties._sorted_l1 import SortedL1Term
 from skods.solvers import PDSP
@@ -14,7 +14,7 @@ from skods.solvers._problem import Point, Problem
 
 def simulate(n: int, p: int, s: int, seed: int) -> Design:
     X, y, _ = make_sparse_regression(n, p, s, random_state=seed)
-    return Design(open_storage(X), y, np.ones(n), center=True, standardize=True)
+    return Design(open_storage(X), y, Rows(np.ones(n)), center=True, standardize=True)
 
 
 def pose(design: Design) -> Problem:

@@ -8,11 +8,13 @@ from ._multi_split import MultiSplitDantzigSelector
 from ._ordered import OrderedDantzigSelector
 from ._path import dantzig_path
 from ._simulation import FDRSimulation, simulate_fdr
+from ._warnings import FDRWarning
 
 __version__ = "0.1.0"
 
 __all__ = [
     "FDRSimulation",
+    "FDRWarning",
     "GeneralizedDantzigSelector",
     "GeneralizedDantzigSelectorCV",
     "MultiSplitDantzigSelector",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import inspect
 from abc import abstractmethod
 from functools import partial
 from typing import Any, TypeVar
@@ -48,7 +49,8 @@ class BaseSelector(SelectorMixin, RegressorMixin, BaseEstimator):
         y : array-like of shape (n_samples,)
             The target.
         sample_weight : array-like of shape (n_samples,), optional
-            Frequencies: a weight of 2 is the same as repeating the row.
+            Frequencies, unless ``weight_kind`` says otherwise: a weight of 2 is the same as
+            repeating the row.
 
         Returns
         -------
@@ -66,9 +68,10 @@ class BaseSelector(SelectorMixin, RegressorMixin, BaseEstimator):
         draft = copy.copy(self)
         storage = check_features(X)
         y = check_target(y, storage.n_rows)
-        weights = check_sample_weight(sample_weight, storage.n_rows)
+        kind = getattr(self, "weight_kind", "frequency")
+        rows = check_sample_weight(sample_weight, storage.n_rows, kind)
         validate_data(draft, X, skip_check_array=True)
-        design = Design(storage, y, weights, center=center, standardize=standardize)
+        design = Design(storage.held(), y, rows, center=center, standardize=standardize)
         draft._fit(design, settings, **extra)
         self.__dict__ = draft.__dict__
         return self
@@ -159,6 +162,12 @@ class BaseSelector(SelectorMixin, RegressorMixin, BaseEstimator):
     def _get_support_mask(self) -> Array:
         check_is_fitted(self)
         return self.coef_ != 0
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A hyperparameter that is newer than the pickle gets its default, which changes nothing.
+        parameters = inspect.signature(type(self)).parameters.values()
+        defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
+        super().__setstate__({**defaults, **state})
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any, Callable
+from typing import Any, Callable, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
-from sklearn.model_selection import check_cv
+from sklearn import get_config
+from sklearn.model_selection import KFold, check_cv
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 
 from ._base import CertifiedSelector
+from ._columns import Columns
 from ._design import Design
 from ._docstrings import with_shared_passages
 from ._least_squares import refit
@@ -19,6 +22,7 @@ from ._parameters import check_flag, check_n_jobs, invalid
 from ._path import alpha_grid, check_grid, follow_path
 from ._solve import DEFAULT_MAX_ITER, Settings, missed
 from ._typing import Array, Matrix, exported_from
+from ._warnings import warn
 from .penalties._resolve import resolve_terms
 from .penalties._term import Term
 from .solvers._problem import InfeasibleError
@@ -67,6 +71,9 @@ class GeneralizedDantzigSelectorCV(CertifiedSelector):
     ['sex', 'bmi', 'bp', 's3', 's5', 's6']
     """
 
+    # The splitter decides whether it gets the groups.
+    __metadata_request__fit: ClassVar = {"groups": True}
+
     def __init__(
         self,
         *,
@@ -109,6 +116,7 @@ class GeneralizedDantzigSelectorCV(CertifiedSelector):
         sample_weight: ArrayLike | None = None,
         *,
         groups: ArrayLike | None = None,
+        **params: Any,
     ) -> GeneralizedDantzigSelectorCV:
         """Choose alpha, then fit all rows. If that fails, the estimator is left as it was.
 
@@ -122,6 +130,8 @@ class GeneralizedDantzigSelectorCV(CertifiedSelector):
             Frequencies, used in fitting and scoring. A row's repeats stay in one fold.
         groups : array-like of shape (n_samples,), optional
             Labels of rows, for splitters such as ``GroupKFold``.
+        **params : dict
+            With metadata routing enabled, what else the splitter has requested.
 
         Returns
         -------
@@ -130,7 +140,31 @@ class GeneralizedDantzigSelectorCV(CertifiedSelector):
         """
         # Splitters would copy a sparse X to CSR, only to count its rows.
         rows = np.empty((X.shape[0], 1)) if sparse.issparse(X) else X
-        return self._fit_draft(X, y, sample_weight, split_inputs=(rows, groups))
+        if get_config()["enable_metadata_routing"]:
+            params.update({} if groups is None else {"groups": groups})
+            params = process_routing(self, "fit", **params)["splitter"]["split"]
+        elif params:
+            raise TypeError(
+                f"fit got an unexpected keyword argument {next(iter(params))!r}. To pass it to the "
+                "splitter, call sklearn.set_config(enable_metadata_routing=True)."
+            )
+        else:
+            params = {"groups": groups}
+        return self._fit_draft(X, y, sample_weight, split_inputs=(rows, params))
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Return the router that passes metadata, such as ``groups``, on to the splitter.
+
+        Returns
+        -------
+        MetadataRouter
+            The routing.
+        """
+        router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
+        splitter = self.cv if hasattr(self.cv, "split") else KFold()
+        return router.add(
+            splitter=splitter, method_mapping=MethodMapping().add(caller="fit", callee="split")
+        )
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
@@ -139,10 +173,8 @@ class GeneralizedDantzigSelectorCV(CertifiedSelector):
         check_n_jobs(self.n_jobs)
 
     def _fit(self, design: Design, settings: Settings, split_inputs: Any = ()) -> None:
-        bind = partial(
-            resolve_terms, self.penalty, self.constraint, self.positive, design.n_features
-        )
-        terms = bind(design.n_samples)
+        bind = partial(resolve_terms, self.penalty, self.constraint, self.positive)
+        terms = bind(design.columns)
         self.alphas_ = alpha_grid(design, *terms, self.alphas, self.eps)
         score = partial(_score_fold, design, bind, self.alphas_, self.refit_ols, settings)
         folds = self._folds(design, *split_inputs)
@@ -152,14 +184,14 @@ class GeneralizedDantzigSelectorCV(CertifiedSelector):
         self.alpha_ = float(self.alphas_[self._best_index()])
         self._solve_and_store(design, settings.pose(design, *terms, self.alpha_), settings)
 
-    def _folds(self, design: Design, X: Matrix, groups: Any) -> list[tuple[Array, Array]]:
+    def _folds(self, design: Design, X: Matrix, params: Any) -> list[tuple[Array, Array]]:
         """Each fold as the rows of its training part and of its test part."""
         try:
             splitter = check_cv(self.cv)
         except (TypeError, ValueError) as error:
             raise invalid("cv", "an integer >= 2, a splitter or an iterable", self.cv) from error
         rows = np.arange(design.storage.n_rows)
-        splits = splitter.split(X, design.target, groups)
+        splits = splitter.split(X, design.target, **params)
         folds = [(rows[train], rows[test]) for train, test in splits]
         # A part with no weight has no rows, so its fold says nothing.
         folds = [fold for fold in folds if all(design.weights[part].any() for part in fold)]
@@ -176,23 +208,31 @@ class GeneralizedDantzigSelectorCV(CertifiedSelector):
                 "restriction on the coefficients (positive=True)."
             )
         errors = self.mse_path_[best]
-        if self.one_standard_error and errors.size > 1:
-            return int(np.argmax(means <= means[best] + errors.std(ddof=1) / np.sqrt(errors.size)))
-        return best
+        spread = errors.std(ddof=1) / np.sqrt(errors.size) if errors.size > 1 else 0.0
+        good = means <= means[best] + spread
+        feasible = int(np.isfinite(means).sum())
+        if feasible < means.size and (good[feasible - 1] or feasible < means.size / 2):
+            warn(
+                f"{means.size - feasible} of the {means.size} alphas are infeasible, so the search "
+                "was cut short and the model may be far too sparse. The cause is the restriction "
+                "on the coefficients: with positive=True, none can remove a negative correlation "
+                "with y. Lift it, or drop or negate those columns."
+            )
+        return int(good.argmax()) if self.one_standard_error else best
 
 
 def _score_fold(
     whole: Design,
-    bind: Callable[[float], tuple[Term, Term]],
+    bind: Callable[[Columns], tuple[Term, Term]],
     grid: Array,
     refit_ols: bool,
     settings: Settings,
     fold: tuple[Array, Array],
 ) -> tuple[Array, list[float]]:
     """The test error at each alpha, and the residuals of solves that missed the tolerance."""
-    train, test = (whole.weights * np.bincount(rows, minlength=whole.y.size) for rows in fold)
+    train, test = (whole.rows.part(np.bincount(rows, minlength=whole.y.size)) for rows in fold)
     design = whole.reweighted(train)
-    penalty, constraint = bind(design.n_samples)
+    penalty, constraint = bind(design.columns)
     errors = np.full(grid.size, np.inf)
     misses: list[float] = []
     try:
@@ -201,7 +241,7 @@ def _score_fold(
             w = solution.point.w
             w = refit(design, w, penalty.positive) if refit_ols else w
             predictions = design.storage.predict(*design.to_user_units(w))
-            errors[index] = np.average((whole.target - predictions) ** 2, weights=test)
+            errors[index] = np.average((whole.target - predictions) ** 2, weights=test.weights)
     except InfeasibleError:
         pass  # smaller alphas are infeasible too, and keep their infinite error
     return errors, misses

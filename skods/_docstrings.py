@@ -32,6 +32,11 @@ _PASSAGES = {
         fit_intercept : bool, default=True
             Whether to centre X and y.
         """,
+    "weight_kind": """
+        weight_kind : {"frequency", "precision"}, default="frequency"
+            What ``sample_weight`` means. A frequency counts repeats of its row. A precision is
+            1 / variance, up to a common factor that does not matter; its row is one observation.
+        """,
     "refit_ols": """
         refit_ols : bool, default=False
             Whether to replace the coefficients by least squares on the selected columns (the

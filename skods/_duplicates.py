@@ -8,6 +8,8 @@ from ._design import Design
 from ._typing import Array
 
 _CLOSE = 1e-9
+#: Columns at least this correlated are near copies.
+NEAR_COPY = 0.99
 
 
 def duplicate_sets(design: Design, candidates: Array, *keys: Array) -> list[tuple[Array, Array]]:

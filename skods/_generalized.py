@@ -85,7 +85,5 @@ class GeneralizedDantzigSelector(CertifiedSelector):
         check_number("alpha", self.alpha)
 
     def _fit(self, design: Design, settings: Settings) -> None:
-        terms = resolve_terms(
-            self.penalty, self.constraint, self.positive, design.n_features, design.n_samples
-        )
+        terms = resolve_terms(self.penalty, self.constraint, self.positive, design.columns)
         self._solve_and_store(design, settings.pose(design, *terms, self.alpha), settings)

@@ -10,6 +10,7 @@ from scipy.special import ndtri
 
 from ._parameters import ParameterError, check_choice, check_integer, check_number, check_weights
 from ._typing import Array
+from ._warnings import warn
 
 _KINDS = ("gaussian", "bh")
 
@@ -77,6 +78,8 @@ def resolve_lambdas(lambdas: Any, n_features: int, fdr: float, n_samples: float 
     if isinstance(lambdas, str):
         check_choice("lambdas", lambdas, _KINDS, " or a non-increasing array")
         return lambda_sequence(lambdas, n_features, fdr=fdr, n_samples=n_samples)
+    if hasattr(lambdas, "iloc") and any(isinstance(label, str) for label in lambdas.index):
+        warn("lambdas belong to ranks, not to columns, so their labels are ignored.")
     sequence = check_weights("lambdas", lambdas, n_features, "feature")
     rises = np.flatnonzero(np.diff(sequence) > 0)
     if rises.size:

@@ -31,10 +31,13 @@ class LeastSquares:
         #: The mean square of the fitted values.
         self.explained = float(self._scores @ self._scores)
 
-    def variances(self) -> Array:
-        """Each coefficient's variance when ``sigma^2 / n`` is 1; infinite if not identified."""
-        identified = (self._vectors**2).sum(axis=1) > 1 - 1e-6
-        return np.where(identified, (self._whiten**2).sum(axis=1), np.inf)
+    def spreads(self) -> Array:
+        """The standard error of each entry of `coef`, when ``sigma^2 / n`` is 1."""
+        return np.sqrt((self._whiten**2).sum(axis=1))
+
+    def identified(self) -> Array:
+        """Which columns are no combination of the others."""
+        return (self._vectors**2).sum(axis=1) > 1 - 1e-6
 
     def non_negative_coef(self) -> Array:
         if (self.coef >= 0).all():

@@ -10,8 +10,10 @@ import numpy as np
 from ._aggregation import quantile_pvalues, quantile_selection, vote_shares, votes_needed
 from ._base import BaseSelector
 from ._design import Design
+from ._diagnostics import warn_if_fractional
 from ._docstrings import with_shared_passages
 from ._least_squares import refit
+from ._near_copies import pool_near_copies, warn_of_near_copies
 from ._noise import require_several_samples
 from ._parallel import run_tasks
 from ._parameters import check_choice, check_integer, check_n_jobs, check_number
@@ -51,6 +53,7 @@ class MultiSplitDantzigSelector(BaseSelector):
         The seed of the splits. The result does not depend on ``n_jobs`` or the order of rows.
     {n_jobs}
     {fit_intercept}
+    {weight_kind}
     {solver}
     {verbose}
 
@@ -69,8 +72,9 @@ class MultiSplitDantzigSelector(BaseSelector):
     Notes
     -----
     ``coef_`` is least squares on the selected columns, with all rows. Exact duplicates are tested
-    as one feature and share its result. A column that is constant or collinear within a testing
-    half gets the p-value 1 in that split.
+    as one feature and share its result. Of a collinear set, such as all dummies of a factor, enough
+    columns are tested to span it. Of near copies, one is kept, with an `FDRWarning`. A column that
+    is constant or collinear only within a testing half gets the p-value 1 in that split.
 
     Examples
     --------
@@ -91,6 +95,7 @@ class MultiSplitDantzigSelector(BaseSelector):
         random_state: Any = None,
         n_jobs: int | None = None,
         fit_intercept: bool = True,
+        weight_kind: str = "frequency",
         solver: Any = "pdsp",
         tol: float = 1e-7,
         max_iter: int = DEFAULT_MAX_ITER,
@@ -102,6 +107,7 @@ class MultiSplitDantzigSelector(BaseSelector):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.fit_intercept = fit_intercept
+        self.weight_kind = weight_kind
         self.solver = solver
         self.tol = tol
         self.max_iter = max_iter
@@ -122,7 +128,8 @@ class MultiSplitDantzigSelector(BaseSelector):
         self.kkt_residual_ = max(split.residual for split in splits)
         self.n_iter_ = max(1, sum(split.n_iter for split in splits))
 
-        self._tests = [(split.columns, split.pvalues) for split in splits]
+        tests = [(split.columns, split.pvalues) for split in splits]
+        self._tests = pool_near_copies(design, tests, self.fdr)
         scores = vote_shares(self._tests, design.n_features, self.fdr)
         pvalues = quantile_pvalues(self._tests, design.n_features)
         if self.aggregation == "vote":
@@ -136,3 +143,6 @@ class MultiSplitDantzigSelector(BaseSelector):
                 tested_as[columns] = columns.min()
         self.scores_, self.pvalues_ = scores[tested_as], pvalues[tested_as]
         self.coef_, self.intercept_ = design.to_user_units(refit(design, selected[tested_as]))
+        warn_if_fractional(design.rows)
+        redundant = np.concatenate([split.redundant for split in splits])
+        warn_of_near_copies(design, np.flatnonzero(self.coef_), redundant)

@@ -42,7 +42,8 @@ def require_several_samples(design: Design) -> None:
     if design.y_scale > 0 and residual_degrees(design) <= 0:
         raise ValueError(
             "The noise level cannot be estimated from one sample or less: sample_weight counts "
-            f"repeats of each row, and sums to {design.n_samples:g}. Scale it up."
+            f"repeats of each row, and sums to {design.n_samples:g}. Scale it up, or pass "
+            "weight_kind='precision'."
         )
 
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ._base import CertifiedSelector
 from ._design import Design
+from ._diagnostics import check_selection, warn_if_fractional
 from ._docstrings import with_shared_passages
 from ._lambdas import resolve_lambdas
 from ._noise import estimate_noise
@@ -18,6 +19,9 @@ from ._solve import DEFAULT_MAX_ITER, Settings
 from ._typing import exported_from
 from ._warnings import warn
 from .penalties._sorted_l1 import SortedL1Term
+
+# Refitting more columns than this would rival the fit itself.
+_MOST_CHECKED = 2000
 
 
 @exported_from("skods")
@@ -32,8 +36,8 @@ class OrderedDantzigSelector(CertifiedSelector):
     The FDR is **proved** only for orthogonal columns, ``lambdas="bh"`` and known Gaussian noise.
     It holds in simulations with independent columns and many more rows than signals. With
     correlated columns or few rows it can be several times ``fdr``: there, use
-    `MultiSplitDantzigSelector`, and check with `simulate_fdr`. Choosing ``fdr`` by
-    cross-validation gives up the FDR promise.
+    `MultiSplitDantzigSelector`, and check with `simulate_fdr`. The fit raises `FDRWarning` when
+    it sees signs of that. Choosing ``fdr`` by cross-validation gives up the FDR promise.
 
     Parameters
     ----------
@@ -47,6 +51,7 @@ class OrderedDantzigSelector(CertifiedSelector):
     standardize : bool, default=True
         Whether to scale the columns. If False, they should have unit norm already.
     {fit_intercept}
+    {weight_kind}
     {refit_ols}
     {solver}
     {warm_start}
@@ -83,6 +88,7 @@ class OrderedDantzigSelector(CertifiedSelector):
         sigma: float | None = None,
         standardize: bool = True,
         fit_intercept: bool = True,
+        weight_kind: str = "frequency",
         refit_ols: bool = False,
         solver: Any = "pdsp",
         tol: float = 1e-7,
@@ -95,6 +101,7 @@ class OrderedDantzigSelector(CertifiedSelector):
         self.sigma = sigma
         self.standardize = standardize
         self.fit_intercept = fit_intercept
+        self.weight_kind = weight_kind
         self.refit_ols = refit_ols
         self.solver = solver
         self.tol = tol
@@ -128,6 +135,12 @@ class OrderedDantzigSelector(CertifiedSelector):
         problem = settings.pose(design, SortedL1Term(sequence), SortedL1Term(sequence), alpha)
         point = self._solve_and_store(design, problem, settings)
         self.residual_correlations_ = point.correlations / alpha_per_sigma
+
+        warn_if_fractional(design.rows)
+        support = np.flatnonzero(point.w)
+        # With lambdas of the user's own, there is no target to miss.
+        if isinstance(self.lambdas, str) and 0 < support.size <= _MOST_CHECKED:
+            check_selection(design, support, problem.gram.block(support), self.sigma_, self.fdr)
 
 
 def alpha_for_unit_noise(design: Design) -> float:

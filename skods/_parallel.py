@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, Callable, TypeVar
 
-from joblib import Parallel, delayed, effective_n_jobs
+from joblib import effective_n_jobs
+from sklearn.utils.parallel import Parallel, delayed
 
 from ._design import sharing_cores
 from ._progress import Progress
@@ -21,13 +22,16 @@ def run_tasks(
     unit: str,
 ) -> list[_Result]:
     """Map ``task`` over ``items``, in threads by default: they share X and the compiled code."""
-    calls = (
-        delayed(_announced)(task, item, f"{unit} {i + 1} of {len(items)} done", progress)
+    calls = [
+        (task, item, f"{unit} {i + 1} of {len(items)} done", progress)
         for i, item in enumerate(items)
-    )
+    ]
+    n_workers = min(effective_n_jobs(n_jobs), len(items))
     try:
-        with sharing_cores(min(effective_n_jobs(n_jobs), len(items))):
-            return Parallel(n_jobs=n_jobs, prefer="threads")(calls)
+        if n_workers == 1:
+            return [_announced(*call) for call in calls]
+        with sharing_cores(n_workers):
+            return Parallel(n_jobs=n_jobs, prefer="threads")(delayed(_announced)(*c) for c in calls)
     except BaseException:
         progress.cancelled = True
         raise

@@ -82,13 +82,13 @@ def dantzig_path(
     check_grid(alphas, eps)
     storage = check_features(X)
     design = Design(
-        storage,
+        storage.held(),
         check_target(y, storage.n_rows),
         check_sample_weight(sample_weight, storage.n_rows),
         center=check_flag("fit_intercept", fit_intercept),
         standardize=check_flag("standardize", standardize),
     )
-    terms = resolve_terms(penalty, constraint, positive, design.n_features, design.n_samples)
+    terms = resolve_terms(penalty, constraint, positive, design.columns)
     grid = alpha_grid(design, *terms, alphas, eps)
     purpose = f"A path of {grid.size} alphas on {design.n_features} features"
     require_memory(grid.size * design.n_features, purpose, "Use fewer alphas.")
@@ -139,7 +139,29 @@ def alpha_grid(design: Design, penalty: Term, constraint: Term, alphas: Any, eps
     alpha_max = constraint.dual_norm(correlations)
     if alpha_max <= 1e-12 * constraint.dual_norm(design.b):
         alpha_max = 1.0
+    else:
+        _warn_if_out_of_reach(design, constraint, correlations, eps * alpha_max, eps)
     return alpha_max * np.geomspace(1, eps, alphas)
+
+
+def _warn_if_out_of_reach(
+    design: Design, constraint: Term, correlations: Array, last_alpha: float, eps: float
+) -> None:
+    scales = design.column_scale
+    varying = scales[scales > 0]
+    if design.standardize or varying.max() < 10 * np.median(varying):
+        return
+    # Where each column would enter, if it were as correlated with y as the best one is.
+    best = (np.abs(correlations[scales > 0]) / varying).max()
+    entries = constraint.priority(best * scales)
+    entries *= constraint.dual_norm(best * scales) / (entries.max() or 1.0)
+    beyond = int(((entries > 0) & (max(0.3, min(1, 10 * eps)) * entries < last_alpha)).sum())
+    if beyond > varying.size / 2:
+        warn(
+            f"The columns' scales run from {varying.min():.3g} to {varying.max():.3g}, which keeps "
+            f"{beyond} of {varying.size} out of the reach of the grid of alphas. Use "
+            "standardize=True, or a smaller eps."
+        )
 
 
 def follow_path(

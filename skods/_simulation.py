@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import math
 import time
+import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
+from sklearn.utils.parallel import Parallel, delayed
 
-from ._design import Design
+from ._design import Design, Rows
 from ._parameters import check_choice, check_integer, check_n_jobs, invalid
 from ._random import as_generator, planted_coefficients
 from ._typing import Array, Matrix, exported_from
 from ._validation import check_features
+from ._warnings import FDRWarning, warn
 from .metrics import false_discovery_proportion, power
 
 
@@ -50,7 +52,7 @@ def simulate_fdr(
     selector: Any,
     X: Matrix,
     *,
-    n_signals: int = 10,
+    n_signals: int | None = None,
     amplitude: float = 2.0,
     noise: Any = "gaussian",
     n_repeats: int = 100,
@@ -71,8 +73,10 @@ def simulate_fdr(
         ``random_state`` is seeded.
     X : array-like, sparse matrix, data frame or Dask array of shape (n_samples, n_features)
         The design. The selector gets it as it is.
-    n_signals : int, default=10
-        The number of signals. 0 simulates pure noise.
+    n_signals : int, optional
+        The number of signals: by default 10, or a third of the columns if they are fewer than 20.
+        0 simulates pure noise. If under a quarter of the columns are left null, even selecting
+        them all would look good, so that warns; with none left, ``fdr`` is NaN.
     amplitude : float, default=2.0
         Each signal's z-score if it stood alone, in units of ``sqrt(2 log n_features)``. At 1,
         signals are on the edge of detection; at 3 they are strong.
@@ -109,17 +113,33 @@ def simulate_fdr(
     rng = as_generator(random_state)
     storage = check_features(X)
     n = storage.n_rows
-    design = Design(storage, np.zeros(n), np.ones(n), center=True, standardize=True)
+    design = Design(storage.held(), np.zeros(n), Rows(np.ones(n)), center=True, standardize=True)
+    eligible = design.column_scale > 0
+    count = _signal_count(n_signals, int(eligible.sum()))
 
     def repeat() -> Any:
-        coef = planted_coefficients(design.column_scale > 0, n_signals, amplitude, rng)
+        coef = planted_coefficients(eligible, count, amplitude, rng)
         y = design.combine(coef[None])[0] / math.sqrt(n) + _draw_noise(noise, rng, n)
         return delayed(_score)(selector, X, y, coef != 0, int(rng.integers(2**31 - 1)))
 
     scores = Parallel(n_jobs=n_jobs)(repeat() for _ in range(n_repeats))
     proportions, powers, times = np.array(scores).T
+    if count == eligible.sum():
+        proportions[:] = np.nan
     summaries = (*_mean_and_error(proportions), *_mean_and_error(powers))
     return FDRSimulation(*summaries, float(np.median(times)), proportions, powers)
+
+
+def _signal_count(n_signals: Any, n_eligible: int) -> int:
+    if n_signals is None:
+        return 10 if n_eligible >= 20 else min(max(1, n_eligible // 3), max(0, n_eligible - 1))
+    n_null = n_eligible - check_integer("n_signals", n_signals, 0)
+    if 0 <= n_null < n_eligible / 4:
+        warn(
+            f"With n_signals={n_signals}, only {n_null} of {n_eligible} columns are null, so even "
+            "selecting them all gives a low FDR, and this run measures nothing. Plant fewer."
+        )
+    return n_signals
 
 
 def _mean_and_error(values: Array) -> tuple[float, float]:
@@ -137,13 +157,9 @@ def _draw_noise(noise: Any, rng: np.random.Generator, n: int) -> Array:
 
 def _score(selector: Any, X: Matrix, y: Array, signals: Array, seed: int) -> tuple[float, ...]:
     started = time.perf_counter()
-    if hasattr(selector, "fit"):
-        model = clone(selector)
-        settings = model.get_params().items()
-        model.set_params(**{k: seed for k, v in settings if "random_state" in k and v is None})
-        selected = _support(model.fit(X, y))
-    else:
-        selected = np.asarray(selector(X, y))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FDRWarning)  # what it would guess is being measured
+        selected = _select(selector, X, y, seed)
     seconds = time.perf_counter() - started
     if selected.shape != signals.shape:
         raise ValueError(
@@ -151,6 +167,15 @@ def _score(selector: Any, X: Matrix, y: Array, signals: Array, seed: int) -> tup
             f"{selected.shape}."
         )
     return false_discovery_proportion(signals, selected), power(signals, selected), seconds
+
+
+def _select(selector: Any, X: Matrix, y: Array, seed: int) -> Array:
+    if not hasattr(selector, "fit"):
+        return np.asarray(selector(X, y))
+    model = clone(selector)
+    settings = model.get_params().items()
+    model.set_params(**{k: seed for k, v in settings if "random_state" in k and v is None})
+    return _support(model.fit(X, y))
 
 
 def _support(model: Any) -> Array:

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtr
 
-from ._design import Design
-from ._duplicates import duplicate_sets, pool_rows
+from ._design import Design, Gram
+from ._duplicates import NEAR_COPY, duplicate_sets, pool_rows
 from ._lambdas import lambda_sequence
 from ._least_squares import LeastSquares
 from ._noise import residual_degrees, residual_sigma
@@ -32,20 +32,20 @@ class RowSplitter:
     """
 
     def __init__(self, design: Design) -> None:
-        self.weights = design.weights
+        self.n_rows = design.weights.size
         self.rows, self.pool = pool_rows(design, design.b)
-        totals = np.bincount(self.pool, design.weights[self.rows])
+        totals = np.bincount(self.pool, design.rows.counts[self.rows])
         units = np.where(totals == np.round(totals), totals, 1.0)
         # NumPy's sampler takes fewer than a billion units.
         self.units = np.ceil(units / max(1.0, units.sum() / 1e8)).astype(np.int64)
 
     def first_half(self, seed: int) -> Array:
-        """The weights of the screening half."""
+        """The share of each row that goes to the screening half."""
         rng = np.random.default_rng(seed)
         drawn = rng.multivariate_hypergeometric(self.units, int(self.units.sum()) // 2)
-        weights = np.zeros(self.weights.size)
-        weights[self.rows] = self.weights[self.rows] * (drawn / self.units)[self.pool]
-        return weights
+        shares = np.zeros(self.n_rows)
+        shares[self.rows] = (drawn / self.units)[self.pool]
+        return shares
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,8 @@ class SplitResult:
     #: The columns that were tested, one for each set of duplicates.
     columns: Array
     pvalues: Array
+    #: The screened columns that the screening half could not separate from those.
+    redundant: Array
     #: The sets of duplicates that were screened. Each is tested as its first column.
     duplicates: list[Array]
     n_iter: int
@@ -63,13 +65,13 @@ class SplitResult:
 def screen_and_test(
     whole: Design, splitter: RowSplitter, settings: Settings, seed: int
 ) -> SplitResult:
-    weights = splitter.first_half(seed)
+    half = splitter.first_half(seed)
     none = np.empty(0, dtype=np.int64)
-    if not weights.any():
-        return SplitResult(none, np.empty(0), [], 0, 0.0, [])
-    screening, testing = whole.reweighted(weights), whole.reweighted(whole.weights - weights)
+    if not half.any():
+        return SplitResult(none, np.empty(0), none, [], 0, 0.0, [])
+    screening, testing = (whole.reweighted(whole.rows.part(part)) for part in (half, 1 - half))
     limit = min(_MOST_SCREENED, max(0, math.ceil(_SHARE_OF_ROWS * residual_degrees(testing))))
-    w, n_iter, residual, misses = _screen(screening, limit, settings)
+    w, gram, n_iter, residual, misses = _screen(screening, limit, settings)
 
     sizes = np.abs(w)
     duplicates = [columns for columns, _ in duplicate_sets(whole, np.flatnonzero(w))]
@@ -78,17 +80,42 @@ def screen_and_test(
         sizes[columns] = 0.0
         sizes[columns.min()] = total
     columns = np.flatnonzero(sizes)
-    if columns.size > limit:
-        # The sorted-L1 norm ties magnitudes, so marginal correlations break the ties.
-        rounded = np.round(sizes[columns] / sizes.max(), 6)
-        ranking = np.lexsort((-np.abs(screening.b[columns]), -rounded))
-        columns = np.sort(columns[ranking[:limit]])
-    return SplitResult(columns, _t_tests(testing, columns), duplicates, n_iter, residual, misses)
+    # The sorted-L1 norm ties magnitudes, so marginal correlations break the ties.
+    rounded = np.round(sizes[columns] / sizes.max(initial=1e-300), 6)
+    columns = columns[np.lexsort((-np.abs(screening.b[columns]), -rounded))]
+    order = np.argsort(np.argsort(columns))
+    block = gram.block(np.sort(columns))[np.ix_(order, order)]
+    kept = _separable(screening, block, screening.b[columns], limit)
+    redundant, columns = columns[: kept.size][~kept], np.sort(columns[: kept.size][kept])
+    pvalues = _t_tests(testing, columns)
+    return SplitResult(columns, pvalues, redundant, duplicates, n_iter, residual, misses)
+
+
+def _separable(design: Design, gram: Array, b: Array, limit: int) -> Array:
+    """Go through the columns in order until ``limit`` are kept, and say which those are.
+
+    A column is dropped if the earlier ones all but span it, and it adds nothing to their fit.
+    Testing it with them would hide them all.
+    """
+    factor, kept = np.empty((limit, b.size)), np.zeros(b.size, dtype=bool)
+    left, b, rank, unexplained = gram.diagonal().copy(), b.copy(), 0, design.y_scale**2
+    for j in range(b.size):
+        if rank == limit:
+            return kept[:j]
+        gain = b[j] ** 2 / left[j] if left[j] > 1e-10 * gram[j, j] else -1.0
+        matters = gain * (residual_degrees(design) - rank) > 9 * (unexplained - gain)
+        if gain >= 0 and (left[j] > (1 - NEAR_COPY**2) * gram[j, j] or matters):
+            row = factor[rank, j:]
+            row[:] = (gram[j, j:] - factor[:rank, j] @ factor[:rank, j:]) / left[j] ** 0.5
+            b[j:] -= row * (b[j] / row[0])
+            left[j:] -= row * row
+            kept[j], rank, unexplained = True, rank + 1, unexplained - gain
+    return kept
 
 
 def _screen(
     design: Design, limit: int, settings: Settings
-) -> tuple[Array, int, float, list[float]]:
+) -> tuple[Array, Gram, int, float, list[float]]:
     """Lower the ordered selector's alpha until it is under the noise or selects enough."""
     n = design.n_samples
     sequence = lambda_sequence("gaussian", design.n_features, fdr=_SCREENING_FDR, n_samples=n)
@@ -110,7 +137,7 @@ def _screen(
         if fit.rank >= min(limit, residual_degrees(design)):
             break
         sigma = _sigma(design, fit)
-    return point.w, n_iter, residual, misses
+    return point.w, problem.gram, n_iter, residual, misses
 
 
 def _sigma(design: Design, fit: LeastSquares) -> float:
@@ -124,5 +151,6 @@ def _t_tests(design: Design, columns: Array) -> Array:
     if degrees <= 0 or design.y_scale == 0:
         return np.ones(columns.size)
     sigma = _sigma(design, fit)
-    t = np.abs(fit.coef) / (sigma * np.sqrt(fit.variances() / design.n_samples))
+    errors = np.where(fit.identified(), sigma * fit.spreads(), np.inf)
+    t = np.abs(fit.coef) / errors * math.sqrt(design.n_samples)
     return 2 * stdtr(degrees, -t)

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import check_array, column_or_1d
 
-from ._design import Storage, is_dask_array, open_storage
-from ._parameters import check_weights
+from ._design import Rows, Storage, is_dask_array, open_storage
+from ._parameters import check_choice, check_weights
 from ._typing import Array, Matrix
 
 
@@ -17,6 +17,7 @@ def check_features(X: Matrix) -> Storage:
     """Open X. NaN and infinity are left for the first pass over it to find."""
     if is_dask_array(X):
         return open_storage(_check_dask_array(X))
+    _reject_lazy_frame("X", X)
     names = None
     if hasattr(X, "columns") and hasattr(X, "dtypes"):
         names = np.fromiter(X.columns, dtype=object)
@@ -32,6 +33,14 @@ def check_features(X: Matrix) -> Storage:
     if X.dtype.kind not in "biuf":
         raise ValueError(f"X must hold numbers; got dtype {X.dtype}.")
     return open_storage(X, names)
+
+
+def _reject_lazy_frame(name: str, data: Any) -> None:
+    package = type(data).__module__.partition(".")[0]
+    if package == "polars" and hasattr(data, "collect"):
+        raise ValueError(f"{name} is a polars LazyFrame. Collect it first: {name}.collect().")
+    if name == "X" and package.startswith("dask") and hasattr(data, "to_dask_array"):
+        raise ValueError("X is a Dask data frame. Pass X.to_dask_array(lengths=True) instead.")
 
 
 def _check_dask_array(X: Matrix) -> Matrix:
@@ -57,7 +66,8 @@ def _numeric_array(X: Array) -> Array:
     converted = np.empty(X.shape, order="F")
     for column in range(X.shape[1]):
         try:
-            converted[:, column] = X[:, column].astype(np.float64)
+            values = X[:, column]
+            converted[:, column] = np.where(values != values, np.nan, values.astype(np.float64))
         except ValueError as error:
             raise _not_numeric(column, str(error)) from error
     return converted
@@ -115,6 +125,7 @@ def _sparse_frame_values(frame: Any) -> Matrix:
 def check_target(y: Any, n_rows: int) -> Array:
     if y is None:
         raise ValueError("The fit requires y to be passed, but the target y is None.")
+    _reject_lazy_frame("y", y)
     if sparse.issparse(y):
         raise ValueError("y must be dense; got a sparse matrix.")
     if np.ma.is_masked(y):
@@ -128,7 +139,8 @@ def check_target(y: Any, n_rows: int) -> Array:
     if y.ndim != 1 or y.dtype.kind == "c":
         y = column_or_1d(y, warn=True)
     try:
-        y = y.astype(np.float64)
+        # A missing date or duration would turn into a huge negative number.
+        y = np.where(y != y, np.nan, y.astype(np.float64))
     except (TypeError, ValueError) as error:
         raise ValueError(f"y must hold numbers, with none missing ({error}).") from error
     if y.size != n_rows:
@@ -142,9 +154,13 @@ def check_target(y: Any, n_rows: int) -> Array:
     return y
 
 
-def check_sample_weight(sample_weight: Any, n_rows: int) -> Array:
+def check_sample_weight(sample_weight: Any, n_rows: int, kind: Any = "frequency") -> Rows:
+    check_choice("weight_kind", kind, ("frequency", "precision"))
     if sample_weight is None:
-        return np.ones(n_rows)
+        return Rows(np.ones(n_rows))
     if np.isscalar(sample_weight):
         sample_weight = np.full(n_rows, sample_weight)
-    return check_weights("sample_weight", sample_weight, n_rows, "row of X")
+    weights = check_weights("sample_weight", sample_weight, n_rows, "row of X")
+    return (
+        Rows(weights) if kind == "frequency" else Rows(weights / weights.max(), 1.0 * (weights > 0))
+    )

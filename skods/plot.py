@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
+from ._columns import Columns
 from ._docstrings import with_shared_passages
 from ._parameters import check_integer, invalid
 from ._typing import Array
@@ -221,7 +222,8 @@ def _names(given: ArrayLike | None, n_features: int, model: Any = None) -> Array
     given = getattr(model, "feature_names_in_", None) if given is None else given
     if given is None:
         return np.char.add("x", np.arange(n_features).astype(str))
-    names = np.asarray(given).astype(str)
+    seen = getattr(model, "feature_names_in_", None)
+    names = np.asarray(Columns(n_features, None, seen).align("feature_names", given)).astype(str)
     if names.shape != (n_features,):
         raise invalid("feature_names", f"of shape ({n_features},)", names.shape)
     return names

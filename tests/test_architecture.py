@@ -11,7 +11,8 @@ PACKAGE = Path(skods.__file__).parent
 LAYERS = [
     "penalties _design",
     "solvers",
-    "_path _noise _splitting _aggregation _solve _duplicates _least_squares _validation _parallel",
+    "_path _noise _splitting _aggregation _solve _duplicates _least_squares _validation _parallel"
+    " _diagnostics _near_copies",
     "_ordered _generalized _cv _multi_split _simulation _base plot",
     "__init__",
 ]

@@ -16,6 +16,7 @@ from reference import (
 )
 
 from skods import GeneralizedDantzigSelector, lambda_sequence
+from skods._columns import Columns
 from skods._design import DenseGram
 from skods.penalties import L1, SortedL1
 from skods.penalties._resolve import resolve_terms
@@ -84,7 +85,7 @@ def test_pivots_alone_nearly_always_arrive():
         lambdas, bounds = draw_lambdas(rng, p), draw_lambdas(rng, p)
         alpha = rng.choice([0.5, 0.1, 0.01, 0.001]) * sorted_l1_dual(b, bounds)
         expected = sorted_l1(sorted_l1_by_linprog(A, b, alpha, lambdas, bounds), lambdas)
-        terms = resolve_terms(SortedL1(lambdas), SortedL1(bounds), False, p, n)
+        terms = resolve_terms(SortedL1(lambdas), SortedL1(bounds), False, Columns(p, n))
         problem = Problem(DenseGram(A, n), b, *terms, alpha)
         for start in (np.zeros((2, p)), np.round(rng.standard_normal((2, p)), 1)):
             run = Run(1e-7, 10**6, False, False, None)

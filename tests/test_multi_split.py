@@ -10,14 +10,16 @@ from sklearn.pipeline import make_pipeline
 
 from skods import MultiSplitDantzigSelector, OrderedDantzigSelector, simulate_fdr
 from skods._aggregation import quantile_pvalues, quantile_selection, vote_shares, votes_needed
-from skods._design import Design, open_storage
+from skods._design import Design, Rows, open_storage
 from skods._splitting import RowSplitter, _t_tests
 from skods.datasets import make_sparse_regression
 from skods.metrics import false_discovery_proportion, power
 
 
 def design(X, y, weights):
-    return Design(open_storage(X), y, np.asarray(weights, float), center=True, standardize=True)
+    return Design(
+        open_storage(X), y, Rows(np.asarray(weights, float)), center=True, standardize=True
+    )
 
 
 def test_holds_the_fdr_where_the_ordered_selector_does_not():
@@ -60,7 +62,7 @@ def test_p_values_are_t_tests():
 def test_halves_share_no_row_unless_it_is_repeated():
     X, y = regression()
     weights = np.tile([1, 1.5, 0, 40], 15)
-    half = RowSplitter(design(X, np.round(y), weights)).first_half(0)
+    half = weights * RowSplitter(design(X, np.round(y), weights)).first_half(0)
     assert ((half == 0) | (half == weights))[weights < 2].all()
     assert ((half > 5) & (half < 35))[weights == 40].all()
 

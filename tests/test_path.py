@@ -4,8 +4,9 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import awkward_design, l1_by_linprog, moments, regression
+from sklearn import config_context
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, ShuffleSplit
+from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, ShuffleSplit, cross_validate
 
 from skods import GeneralizedDantzigSelector, GeneralizedDantzigSelectorCV, dantzig_path
 from skods.penalties import L1, GroupL2, KSupport
@@ -124,3 +125,20 @@ def test_automatic_path_ends_where_it_turns_infeasible():
     assert l1_by_linprog(*moments(X, y), following, positive=True) is None
     with pytest.raises(ValueError, match="infeasible"):
         dantzig_path(X, y, positive=True, alphas=[*alphas, following])
+
+
+def test_metadata_routing_reaches_the_splitter():
+    X, y = regression()
+    groups = np.arange(60) % 6
+    model = GeneralizedDantzigSelectorCV(alphas=4, cv=GroupKFold(2))
+    expected = [
+        model.fit(X[train], y[train], groups=groups[train]).score(X[test], y[test])
+        for train, test in GroupKFold(3).split(X, y, groups)
+    ]
+    with config_context(enable_metadata_routing=True):
+        result = cross_validate(model, X, y, cv=GroupKFold(3), params={"groups": groups})
+        model.set_params(cv=3).set_fit_request(sample_weight=True)
+        weighted = {"groups": groups, "sample_weight": groups + 1}
+        model.set_score_request(sample_weight=False)
+        cross_validate(model, X, y, cv=GroupKFold(3), params=weighted, error_score="raise")
+    assert_allclose(result["test_score"], expected)

@@ -5,17 +5,20 @@ import signal
 import subprocess
 import sys
 import textwrap
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
 import pytest
 from numpy.testing import assert_array_equal
 from reference import regression
+from sklearn import config_context, get_config
 from sklearn.base import clone
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from skods import GeneralizedDantzigSelector, OrderedDantzigSelector
 from skods._design._threads import run_pieces, thread_count
+from skods._lazy import lazy
 from skods._parallel import run_tasks
 from skods._progress import Progress
 from skods.penalties import SortedL1
@@ -167,3 +170,32 @@ def test_only_what_is_needed_is_compiled():
     assert "skods.solvers._restarted" in words
     baselines = ("_plain", "_ladmm", "_tfocs", "_mirror_prox", "_hpe")
     assert not [word for word in words if word.endswith(baselines)]
+
+
+def test_configuration_reaches_the_workers():
+    with config_context(working_memory=77):
+        seen = run_tasks(lambda _: get_config()["working_memory"], range(3), 2, Progress(), "task")
+    assert seen == [77, 77, 77]
+
+
+def test_threads_do_not_queue_for_lazy_attributes():
+    both_inside = threading.Barrier(2, timeout=60)
+
+    class Slow:
+        @lazy
+        def place(self):
+            return both_inside.wait()
+
+    with ThreadPoolExecutor(2) as pool:
+        assert sorted(pool.map(lambda item: item.place, [Slow(), Slow()])) == [0, 1]
+
+
+def test_fits_run_without_the_compiler():
+    script = """
+        for penalty in ("l1", "sorted-l1", "elastic-net", skods.penalties.KSupport(2)):
+            model = skods.GeneralizedDantzigSelector(0.01, penalty=penalty).fit(X, y)
+            print(f"{model.coef_.sum():.4f}")
+        print(f"{skods.OrderedDantzigSelector().fit(X, y).coef_.sum():.4f}")
+    """
+    interpreted = "import os; os.environ['NUMBA_DISABLE_JIT'] = '1'"
+    assert output(script, interpreted + PREAMBLE) == output(script)

@@ -7,6 +7,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GridSearchCV
 
 from skods import GeneralizedDantzigSelector
+from skods._columns import Columns
 from skods._design import DenseGram
 from skods.penalties import L1, ElasticNet, GroupL2, KSupport, Norm, Penalty, SortedL1
 from skods.penalties._resolve import resolve_terms
@@ -251,7 +252,7 @@ def test_ergodic_gap_obeys_theorem_1(seed):
     (A, b), alpha, norm = moments(X, y), 0.1, SortedL1(LAMBDAS)
     best = GeneralizedDantzigSelector(alpha, penalty=norm, tol=1e-12).fit(X, y)
     w_best, v_best = best.coef_, best.dual_coef_
-    problem = Problem(DenseGram(A, P), b, *resolve_terms(norm, None, False, P, 40), alpha)
+    problem = Problem(DenseGram(A, P), b, *resolve_terms(norm, None, False, Columns(P, 40)), alpha)
     iteration = PlainIteration(problem, problem.origin(), gamma=0.0, boost=1.0)
     tau, sigma = iteration.scalars[:2]
     assert tau * sigma * np.linalg.norm(A, 2) ** 2 < 1

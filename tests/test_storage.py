@@ -1,6 +1,7 @@
 """The same numbers give the same answer, however they are stored."""
 
 import tracemalloc
+import uuid
 
 import dask.array as da
 import joblib
@@ -161,6 +162,24 @@ def test_gram_matrix_that_does_not_fit_is_not_formed(form, solver, monkeypatch):
     assert_allclose(model.fit(form(X.astype(np.int8)), y).coef_, expected, atol=1e-5)
 
 
+def counted(X, folder):
+    """A lazy array that leaves a file behind each time that a chunk is built."""
+
+    def build(chunk):
+        (folder / uuid.uuid4().hex).touch()
+        return chunk
+
+    return da.from_array(X, chunks=(200, 70)).map_blocks(build, meta=X[:0])
+
+
+@every_model
+def test_lazy_array_is_built_once(model, tmp_path):
+    X, y = genotypes()
+    fitted = clone(model).fit(counted(X, tmp_path), y)
+    assert len(list(tmp_path.iterdir())) == 4
+    assert_allclose(fitted.coef_, clone(model).fit(X, y).coef_, atol=1e-8)
+
+
 @pytest.fixture(scope="module")
 def client():
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
@@ -180,6 +199,12 @@ def test_dask_array_on_a_cluster_is_never_gathered(client, monkeypatch):
     monkeypatch.setattr(da.Array, "compute", spy)
     check_same_fit(OrderedDantzigSelector(), stored, X, y)
     assert 0 < max(sizes) < X.size / 10
+
+
+def test_lazy_array_is_built_once_on_a_cluster(client, tmp_path):
+    X, y = genotypes()
+    assert OrderedDantzigSelector().fit(counted(X, tmp_path), y).coef_[:4].all()
+    assert len(list(tmp_path.iterdir())) == 4
 
 
 def test_cross_validation_on_the_dask_backend(client):

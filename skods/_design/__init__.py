@@ -3,6 +3,7 @@
 from ._design import Design
 from ._gram import APPLY, DenseGram, DesignGram, Gram
 from ._open import is_dask_array, open_storage
+from ._rows import Rows
 from ._storage import Storage
 from ._threads import sharing_cores
 
@@ -12,6 +13,7 @@ __all__ = [
     "Design",
     "DesignGram",
     "Gram",
+    "Rows",
     "Storage",
     "is_dask_array",
     "open_storage",

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import os
+import tempfile
+import weakref
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -20,7 +24,39 @@ def _reduce_chunk(chunk: Array, method: str, shift: Array, pair: Array) -> Array
     return sums[:, None, :]
 
 
+def _write_chunk(chunk: Array, path: str, block_info: Any = None) -> Array:
+    place = tuple(slice(*ends) for ends in block_info[0]["array-location"])
+    np.load(path, mmap_mode="r+")[place] = chunk
+    return np.zeros((1, 1))
+
+
+def _remove(path: str) -> None:
+    with suppress(OSError):
+        os.remove(path)
+
+
 class DaskStorage(Storage):
+    def held(self) -> Storage:
+        """Build a lazy array once: on the workers of a cluster, or else in a temporary file."""
+        import dask
+
+        scheduler = dask.base.get_scheduler(collections=[self.X])
+        if hasattr(getattr(scheduler, "__self__", None), "scatter"):
+            return DaskStorage(self.X.persist(), self.names)
+        if all(isinstance(chunk, np.ndarray) for chunk in self.X.dask.values()):
+            return self
+        handle, path = tempfile.mkstemp(".npy", dir=dask.config.get("temporary-directory", None))
+        os.close(handle)
+        try:
+            np.lib.format.open_memmap(path, "w+", self.X.dtype, self.X.shape)
+            self.X.map_blocks(_write_chunk, path, chunks=(1, 1), meta=np.empty((0, 0))).compute()
+            mapped = np.load(path, mmap_mode="r")
+        except BaseException:
+            _remove(path)
+            raise
+        weakref.finalize(mapped, _remove, path)
+        return DenseStorage(mapped, self.names)
+
     @property
     def n_bytes(self) -> int:
         """What the client may be assumed to hold: the whole array need not fit anywhere."""

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
+from .._columns import Columns
 from .._typing import Array
+from ._rows import Rows
 from ._storage import Storage
 
 # Outside these sizes, sums of squares leave the range of float64.
@@ -23,21 +23,17 @@ class Design:
     """
 
     def __init__(
-        self, storage: Storage, y: Array, weights: Array, *, center: bool, standardize: bool
+        self, storage: Storage, y: Array, rows: Rows, *, center: bool, standardize: bool
     ) -> None:
         self.storage = storage
-        self.weights = weights
+        self.rows = rows
+        self.weights = weights = rows.weights
         self.target = y
         self.center = center
         self.standardize = standardize
         self.n_features = storage.n_features
-        # Rounding error must not tip a whole count over a threshold of degrees of freedom.
-        total = float(weights.sum())
-        self.n_samples = float(round(total)) if _is_whole(total) else total
-        self.max_rank = int(np.count_nonzero(weights))
-        self.shares = weights / self.n_samples
-        # Sums are taken around a real row, which keeps a large offset from swamping them.
-        anchor = int(np.argmax(weights))
+        self.n_samples, self.max_rank, self.shares = rows.n_samples, rows.n_used, rows.shares
+        anchor = rows.anchor
         self._center_target(y, anchor)
 
         shift = np.zeros(self.n_features)
@@ -59,9 +55,13 @@ class Design:
         self._inner = storage.inner_shift(self.mean, weights) if center else shift
         self._outer = self.mean - self._inner
 
-    def reweighted(self, weights: Array) -> Design:
+    @property
+    def columns(self) -> Columns:
+        return Columns(self.n_features, self.n_samples, self.storage.names)
+
+    def reweighted(self, rows: Rows) -> Design:
         return Design(
-            self.storage, self.target, weights, center=self.center, standardize=self.standardize
+            self.storage, self.target, rows, center=self.center, standardize=self.standardize
         )
 
     def _center_target(self, y: Array, anchor: int) -> None:
@@ -105,11 +105,16 @@ class Design:
         block *= inverse_scale
         return block
 
-    def factor(self, columns: Array) -> Array:
-        """A matrix F, one row per column, with ``F @ F.T`` equal to A's block."""
-        block = self.storage.take(slice(None), columns)[self.weights > 0]
+    def take(self, columns: Array) -> Array:
+        """A dense copy of some columns of Z."""
+        block = self.storage.take(slice(None), columns)
         block -= self.mean[columns]
         block *= self.inverse_scale[columns]
+        return block
+
+    def factor(self, columns: Array) -> Array:
+        """A matrix F, one row per column, with ``F @ F.T`` equal to A's block."""
+        block = self.take(columns)[self.weights > 0]
         block *= np.sqrt(self.shares[self.weights > 0, None])
         return np.ascontiguousarray(block.T)
 
@@ -125,7 +130,3 @@ def _out_of_range(what: str) -> ValueError:
         f"The values in {what} are too large or too small to square in float64. "
         f"Rescale them to vary by between {_SMALLEST:g} and {_LARGEST:g}."
     )
-
-
-def _is_whole(count: float) -> bool:
-    return math.isclose(count, round(count), rel_tol=1e-13)

@@ -46,6 +46,10 @@ class Storage(ABC):
     def gram(self, shift: Array, weights: Array, columns: Array, n_new: int) -> Array:
         """Weighted inner products of the last ``n_new`` shifted ``columns`` with all of them."""
 
+    def held(self) -> Storage:
+        """The same data, in a form that is cheap to read many times."""
+        return self
+
     def inner_shift(self, shift: Array, weights: Array) -> Array:
         """The part of ``shift`` to subtract entry by entry; the caller corrects for the rest."""
         return shift

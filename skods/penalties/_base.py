@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
+from .._columns import Columns
 from .._parameters import ParameterError, check_number
 from .._typing import Array, exported_from
 from ._term import ProxData, Term
@@ -40,8 +41,8 @@ class Penalty(BaseEstimator, metaclass=ABCMeta):
     def prox(self, x: Array, step: float) -> Array:
         """Return the ``w`` that minimises ``step * value(w) + ||w - x||^2 / 2``."""
 
-    def _bind(self, n_features: int, n_samples: float | None) -> Term:
-        return _PythonTerm(self, n_features)
+    def _bind(self, columns: Columns) -> Term:
+        return _PythonTerm(self, columns.size)
 
     def _own_norm(self) -> Norm | None:
         """The constraint that ``constraint=None`` stands for."""
@@ -79,33 +80,33 @@ class CompiledPenalty(Penalty):
     """A built-in penalty, whose public methods are views of its compiled term."""
 
     @abstractmethod
-    def _term(self, n_features: int, n_samples: float | None) -> Term: ...
+    def _term(self, columns: Columns) -> Term: ...
 
     def value(self, w: ArrayLike) -> float:
         """Return the penalty at ``w``."""
         w = _as_vector(w)
-        return self._term(w.size, None).value(w)
+        return self._term(Columns(w.size)).value(w)
 
     def prox(self, x: ArrayLike, step: float) -> Array:
         """Return the ``w`` that minimises ``step * value(w) + ||w - x||^2 / 2``."""
         x = _as_vector(x)
-        return self._term(x.size, None).prox(x, check_number("step", step, closed=True))
+        return self._term(Columns(x.size)).prox(x, check_number("step", step, closed=True))
 
-    def _bind(self, n_features: int, n_samples: float | None) -> Term:
+    def _bind(self, columns: Columns) -> Term:
         # A subclass that rewrites a method no longer is what the compiled term computes.
         for name in ("value", "prox", "dual_norm"):
             if getattr(type(self), name, None) is not getattr(CompiledNorm, name) and hasattr(
                 self, name
             ):
-                return _PythonTerm(self, n_features)
-        return self._term(n_features, n_samples)
+                return _PythonTerm(self, columns.size)
+        return self._term(columns)
 
 
 class CompiledNorm(CompiledPenalty, Norm):
     def dual_norm(self, z: ArrayLike) -> float:
         """Return the largest ``z @ w`` over all ``w`` with ``value(w) <= 1``."""
         z = _as_vector(z)
-        term = self._term(z.size, None)
+        term = self._term(Columns(z.size))
         return math.inf if z[term.free].any() else term.dual_norm(z)
 
 

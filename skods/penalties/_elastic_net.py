@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._columns import Columns
 from .._parameters import check_number
 from .._typing import Array, exported_from
 from ._base import CompiledPenalty, Norm
@@ -34,11 +35,11 @@ class ElasticNet(CompiledPenalty):
     def __init__(self, l1_ratio: float = 0.5) -> None:
         self.l1_ratio = l1_ratio
 
-    def _term(self, n_features: int, n_samples: float | None) -> Term:
+    def _term(self, columns: Columns) -> Term:
         l1_ratio = check_number("l1_ratio", self.l1_ratio, 0, 1, closed=True)
         if l1_ratio == 1:
-            return L1Term(np.ones(n_features))
-        return _ElasticNetTerm(l1_ratio, n_features)
+            return L1Term(np.ones(columns.size))
+        return _ElasticNetTerm(l1_ratio, columns.size)
 
     def _own_norm(self) -> Norm:
         return L1()

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._columns import Columns, in_order_of
 from .._parameters import ParameterError, check_weights
 from .._typing import Array, exported_from
 from ._base import CompiledNorm
@@ -23,10 +24,11 @@ class GroupL2(CompiledNorm):
     Parameters
     ----------
     groups : array-like of shape (n_features,)
-        One label per feature, numbers or strings. Groups need not be contiguous.
+        One label per feature, numbers or strings. Groups need not be contiguous. A Series or a
+        dict is matched to the columns by label.
     weights : array-like of shape (n_groups,) or dict, optional
-        Non-negative weights in the order of the sorted labels, or by label. The default is the
-        square root of each group's size. A zero leaves that group unpenalised.
+        Non-negative weights in the order of the sorted labels, or by label in a Series or a dict.
+        The default is the square root of each group's size. A zero leaves that group unpenalised.
 
     Examples
     --------
@@ -41,16 +43,12 @@ class GroupL2(CompiledNorm):
         self.groups = groups
         self.weights = weights
 
-    def _term(self, n_features: int, n_samples: float | None) -> Term:
-        labels, membership = _check_groups(self.groups, n_features)
+    def _term(self, columns: Columns) -> Term:
+        labels, membership = _check_groups(columns.align("groups", self.groups), columns.size)
         weights: Any = self.weights
         if weights is None:
             weights = np.sqrt(np.bincount(membership))
-        elif isinstance(weights, Mapping):
-            missing = [label for label in labels.tolist() if label not in weights]
-            if missing:
-                raise ParameterError(f"weights has no entry for group {missing[0]!r}.")
-            weights = [weights[label] for label in labels.tolist()]
+        weights = in_order_of(labels.tolist(), "weights", weights, "group")
         weights = check_weights("weights", weights, labels.size, "group")
         return _GroupTerm(membership, weights)
 

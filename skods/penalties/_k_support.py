@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from .._columns import Columns
 from .._jit import kernel
 from .._parameters import check_integer, invalid
 from .._typing import Array, exported_from
@@ -38,10 +39,10 @@ class KSupport(CompiledNorm):
     def __init__(self, k: int) -> None:
         self.k = k
 
-    def _term(self, n_features: int, n_samples: float | None) -> Term:
-        if check_integer("k", self.k) > n_features:
-            raise invalid("k", f"at most n_features={n_features}", self.k)
-        return _KSupportTerm(int(self.k), n_features)
+    def _term(self, columns: Columns) -> Term:
+        if check_integer("k", self.k) > columns.size:
+            raise invalid("k", f"at most n_features={columns.size}", self.k)
+        return _KSupportTerm(int(self.k), columns.size)
 
 
 @kernel

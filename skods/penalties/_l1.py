@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._columns import Columns
 from .._jit import kernel
 from .._parameters import check_weights
 from .._typing import Array, exported_from
@@ -21,7 +22,8 @@ class L1(CompiledNorm):
     ----------
     weights : array-like of shape (n_features,), optional
         Non-negative weights, all 1 by default. A zero leaves that feature unpenalised. In the
-        constraint, a zero makes the residual uncorrelated with the feature.
+        constraint, a zero makes the residual uncorrelated with the feature. A Series or a dict
+        is matched to the columns by label.
 
     Examples
     --------
@@ -33,10 +35,12 @@ class L1(CompiledNorm):
     def __init__(self, weights: ArrayLike | None = None) -> None:
         self.weights = weights
 
-    def _term(self, n_features: int, n_samples: float | None) -> Term:
+    def _term(self, columns: Columns) -> Term:
         if self.weights is None:
-            return L1Term(np.ones(n_features))
-        weights = check_weights("weights", self.weights, n_features, "feature")
+            return L1Term(np.ones(columns.size))
+        weights = check_weights(
+            "weights", columns.align("weights", self.weights), columns.size, "feature"
+        )
         return L1Term(weights)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from .._columns import Columns
 from .._parameters import ParameterError, check_choice, check_flag
 from ._base import Norm, Penalty
 from ._elastic_net import ElasticNet
@@ -23,7 +24,7 @@ def as_penalty(parameter: str, value: Any) -> Penalty:
 
 
 def resolve_terms(
-    penalty: Any, constraint: Any, positive: bool, n_features: int, n_samples: float
+    penalty: Any, constraint: Any, positive: bool, columns: Columns
 ) -> tuple[Term, Term]:
     """Return fresh terms for F and G."""
     penalty = as_penalty("penalty", penalty)
@@ -38,7 +39,7 @@ def resolve_terms(
             f"constraint must be a norm, and {type(norm).__name__} is not a norm "
             "(a subclass of skods.penalties.Norm)."
         )
-    objective = penalty._bind(n_features, n_samples)
+    objective = penalty._bind(columns)
     if check_flag("positive", positive):
         objective.make_positive()
-    return objective, norm._bind(n_features, n_samples)
+    return objective, norm._bind(columns)

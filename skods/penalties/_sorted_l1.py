@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._columns import Columns
 from .._jit import kernel
 from .._lambdas import resolve_lambdas
 from .._typing import Array, exported_from
@@ -37,8 +38,10 @@ class SortedL1(CompiledNorm):
         self.lambdas = lambdas
         self.fdr = fdr
 
-    def _term(self, n_features: int, n_samples: float | None) -> Term:
-        return SortedL1Term(resolve_lambdas(self.lambdas, n_features, self.fdr, n_samples))
+    def _term(self, columns: Columns) -> Term:
+        return SortedL1Term(
+            resolve_lambdas(self.lambdas, columns.size, self.fdr, columns.n_samples)
+        )
 
 
 @prox_kernel

@@ -1,0 +1,36 @@
+"""How much each row matters, and how many observations it stands for."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .._typing import Array
+
+
+class Rows:
+    """``weights`` enter every mean. ``counts`` give the number of observations, n.
+
+    For frequencies the two are the same. Folds and splits are rows with some of both set to zero.
+    """
+
+    def __init__(self, weights: Array, counts: Array | None = None) -> None:
+        self.weights = weights
+        self.counts = weights if counts is None else counts
+        self.n_samples = _total(self.counts)
+        self.shares = weights / (self.n_samples if counts is None else weights.sum())
+        self.n_used = int(np.count_nonzero(weights))
+        #: A row that has weight. Sums are taken around it, so that an offset cannot swamp them.
+        self.anchor = int(weights.argmax())
+
+    def part(self, multiples: Array) -> Rows:
+        """Each row taken so many times."""
+        counts = None if self.counts is self.weights else self.counts * multiples
+        return Rows(self.weights * multiples, counts)
+
+
+def _total(counts: Array) -> float:
+    # Rounding error must not tip a whole count over a threshold of degrees of freedom.
+    total = float(counts.sum())
+    return float(round(total)) if math.isclose(total, round(total), rel_tol=1e-13) else total

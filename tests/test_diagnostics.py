@@ -1,0 +1,55 @@
+import warnings
+
+import numpy as np
+import pytest
+from sklearn.datasets import load_diabetes
+
+from skods import FDRWarning, MultiSplitDantzigSelector, OrderedDantzigSelector, simulate_fdr
+from skods.datasets import make_sparse_regression
+
+
+def messages(model, X, y):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        model.fit(X, y)
+    return " ".join(str(warning.message) for warning in caught if warning.category is FDRWarning)
+
+
+def test_fires_on_correlated_columns_only():
+    def share(n, p, **options):
+        problems = (make_sparse_regression(n, p, 20, random_state=s, **options) for s in range(20))
+        return np.mean([bool(messages(OrderedDantzigSelector(), X, y)) for X, y, _ in problems])
+
+    assert share(500, 200, design="ar", amplitude=2.5) >= 0.8
+    assert share(2000, 1000) <= 0.05
+
+
+def test_screening_stays_quiet():
+    X, y, _ = make_sparse_regression(200, 60, 8, design="ar", amplitude=3, random_state=0)
+    assert "instead" in messages(OrderedDantzigSelector(), X, y)
+    assert not messages(MultiSplitDantzigSelector(n_splits=4, random_state=0), X, y)
+
+
+def test_fires_when_an_outlier_makes_the_discovery():
+    outcomes = []
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        G, y = rng.binomial(2, 0.01, (300, 200)), rng.standard_normal(300)
+        y[0] = 10
+        model = OrderedDantzigSelector()
+        warned = "one or two rows" in messages(model, G, y)
+        if G[0, model.get_support()].any():
+            outcomes.append(warned)
+    assert len(outcomes) > 15 and np.mean(outcomes) > 0.9
+
+
+def test_simulation_needs_null_columns():
+    def everything(X, y):
+        return np.ones(10, dtype=bool)
+
+    X, _ = load_diabetes(return_X_y=True)
+    assert simulate_fdr(everything, X, n_repeats=2).fdr == pytest.approx(0.7)
+    with pytest.warns(UserWarning, match="only 1 of 10 columns are null"):
+        simulate_fdr(everything, X, n_signals=9, n_repeats=2)
+    with pytest.warns(UserWarning, match="measures nothing"):
+        assert np.isnan(simulate_fdr(everything, X, n_signals=10, n_repeats=2).fdr)
