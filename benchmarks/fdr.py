@@ -17,8 +17,8 @@ from joblib import Parallel, delayed
 from sklearn.linear_model import LassoCV
 
 from skods import MultiSplitDantzigSelector, OrderedDantzigSelector
-from skods._aggregation import _step_up, quantile_selection
-from skods._random import planted_coefficients
+from skods._inference.aggregation import _step_up, quantile_selection
+from skods._utils.random import planted_coefficients
 from skods.datasets import make_sparse_regression
 from skods.metrics import false_discovery_proportion, power
 

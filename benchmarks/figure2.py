@@ -9,7 +9,7 @@ from _common import Report, arguments
 from _paper import optimum, pose, simulate
 from matplotlib import pyplot
 
-from skods.solvers._plain import PlainIteration
+from skods.solvers._baselines.plain import PlainIteration
 
 
 def distances(seed: int, steps: int) -> np.ndarray:

@@ -10,7 +10,7 @@ from _paper import optimum, pose, simulate
 from joblib import Parallel, delayed
 from matplotlib import pyplot
 
-from skods.solvers._plain import PlainIteration
+from skods.solvers._baselines.plain import PlainIteration
 
 LAST = 100
 

@@ -1,14 +1,14 @@
 """Ordered and generalized Dantzig selectors for scikit-learn."""
 
 from . import datasets, metrics, penalties, plot, solvers
-from ._cv import GeneralizedDantzigSelectorCV
-from ._generalized import GeneralizedDantzigSelector
-from ._lambdas import lambda_sequence
-from ._multi_split import MultiSplitDantzigSelector
-from ._ordered import OrderedDantzigSelector
-from ._path import dantzig_path
-from ._simulation import FDRSimulation, simulate_fdr
-from ._warnings import FDRWarning
+from ._estimators.cross_validated import GeneralizedDantzigSelectorCV
+from ._estimators.generalized import GeneralizedDantzigSelector
+from ._estimators.multi_split import MultiSplitDantzigSelector
+from ._estimators.ordered import OrderedDantzigSelector
+from ._estimators.path import dantzig_path
+from ._inference.simulation import FDRSimulation, simulate_fdr
+from ._utils.warnings import FDRWarning
+from .penalties._lambdas import lambda_sequence
 
 __version__ = "0.1.0"
 

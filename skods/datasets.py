@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ._parameters import check_choice, check_integer, check_number, invalid
-from ._random import as_generator, planted_coefficients
-from ._typing import Array
+from ._utils.parameters import check_choice, check_integer, check_number, invalid
+from ._utils.random import as_generator, planted_coefficients
+from ._utils.typing import Array
 
 __all__ = ["make_sparse_regression"]
 

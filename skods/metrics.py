@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._typing import Array
+from ._utils.typing import Array
 
 __all__ = ["false_discovery_proportion", "power"]
 

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from ._columns import Columns
-from ._docstrings import with_shared_passages
-from ._parameters import check_integer, invalid
-from ._typing import Array
+from ._utils.columns import Columns
+from ._utils.docstrings import with_shared_passages
+from ._utils.parameters import check_integer, invalid
+from ._utils.typing import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,4 +1,4 @@
-"""Imports run one way, and use only public modules of other packages."""
+"""Imports run down the folders and never up, and use only public modules of other packages."""
 
 import ast
 from pathlib import Path
@@ -9,14 +9,18 @@ import skods
 
 PACKAGE = Path(skods.__file__).parent
 LAYERS = [
-    "penalties _design",
-    "solvers",
-    "_path _noise _splitting _aggregation _solve _duplicates _least_squares _validation _parallel"
-    " _diagnostics _near_copies",
-    "_ordered _generalized _cv _multi_split _simulation _base plot",
+    "_utils",
+    "_storage penalties metrics",
+    "_design",
+    "_families",
+    "solvers datasets",
+    "_fitting",
+    "_inference",
+    "_estimators",
+    "plot",
     "__init__",
 ]
-HEIGHT = {name: height for height, names in enumerate(LAYERS, 1) for name in names.split()}
+HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names.split()}
 
 
 @pytest.mark.parametrize(
@@ -31,4 +35,6 @@ def test_imports(path):
             names = [*node.module.split("."), *(alias.name for alias in node.names)]
             assert not [name for name in names if name.startswith("_")]
         elif node.level == len(parts):
-            assert HEIGHT.get(node.module.split(".")[0], 0) <= HEIGHT.get(parts[0], 0), node.module
+            assert HEIGHT[node.module.split(".")[0]] < HEIGHT[parts[0]], node.module
+        if node.level and parts[0] == "solvers":
+            assert "_families" not in node.module

@@ -1,21 +1,8 @@
-"""The view of X: centred, scaled and weighted implicitly, whatever its storage."""
+"""Z, the columns that a problem sees: X weighted, centred and scaled, without a copy."""
 
-from ._design import Design
-from ._gram import APPLY, DenseGram, DesignGram, Gram
-from ._open import is_dask_array, open_storage
-from ._rows import Rows
-from ._storage import Storage
-from ._threads import sharing_cores
+from .base import Design
+from .features import Features
+from .gram import APPLY, DenseGram, DesignGram, Gram
+from .rows import Rows
 
-__all__ = [
-    "APPLY",
-    "DenseGram",
-    "Design",
-    "DesignGram",
-    "Gram",
-    "Rows",
-    "Storage",
-    "is_dask_array",
-    "open_storage",
-    "sharing_cores",
-]
+__all__ = ["APPLY", "DenseGram", "Design", "DesignGram", "Features", "Gram", "Rows"]

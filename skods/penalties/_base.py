@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
-from .._columns import Columns
-from .._parameters import ParameterError, check_number
-from .._typing import Array, exported_from
+from .._utils.columns import Columns
+from .._utils.parameters import ParameterError, check_number
+from .._utils.typing import Array, exported_from
 from ._term import ProxData, Term
 
 

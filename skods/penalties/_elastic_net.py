@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._columns import Columns
-from .._parameters import check_number
-from .._typing import Array, exported_from
+from .._utils.columns import Columns
+from .._utils.parameters import check_number
+from .._utils.typing import Array, exported_from
 from ._base import CompiledPenalty, Norm
 from ._face import Face
 from ._l1 import L1, L1Term, soft_threshold

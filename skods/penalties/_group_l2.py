@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._columns import Columns, in_order_of
-from .._parameters import ParameterError, check_weights
-from .._typing import Array, exported_from
+from .._utils.columns import Columns, in_order_of
+from .._utils.parameters import ParameterError, check_weights
+from .._utils.typing import Array, exported_from
 from ._base import CompiledNorm
 from ._face import Face
 from ._term import ProxData, Term, WeightedTerm, prox_kernel

@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from .._columns import Columns
-from .._jit import kernel
-from .._parameters import check_integer, invalid
-from .._typing import Array, exported_from
-from .._vectors import sort_descending
+from .._utils.columns import Columns
+from .._utils.jit import kernel
+from .._utils.parameters import check_integer, invalid
+from .._utils.typing import Array, exported_from
+from .._utils.vectors import sort_descending
 from ._base import CompiledNorm
 from ._face import Face
 from ._term import ProxData, Term, prox_kernel

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._columns import Columns
-from .._jit import kernel
-from .._parameters import check_weights
-from .._typing import Array, exported_from
+from .._utils.columns import Columns
+from .._utils.jit import kernel
+from .._utils.parameters import check_weights
+from .._utils.typing import Array, exported_from
 from ._base import CompiledNorm
 from ._face import Face
 from ._term import NO_INDICES, Polytope, ProxData, Term, WeightedTerm, prox_kernel

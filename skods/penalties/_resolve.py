@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from .._columns import Columns
-from .._parameters import ParameterError, check_choice, check_flag
+from .._utils.columns import Columns
+from .._utils.parameters import ParameterError, check_choice, check_flag
 from ._base import Norm, Penalty
 from ._elastic_net import ElasticNet
 from ._l1 import L1

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._columns import Columns
-from .._jit import kernel
-from .._lambdas import resolve_lambdas
-from .._typing import Array, exported_from
-from .._vectors import sort_descending
+from .._utils.columns import Columns
+from .._utils.jit import kernel
+from .._utils.typing import Array, exported_from
+from .._utils.vectors import sort_descending
 from ._base import CompiledNorm
 from ._face import Face
-from ._term import Polytope, ProxData, Term, prox_kernel
+from ._lambdas import resolve_lambdas
+from ._term import OrderedTerm, Polytope, ProxData, Term, prox_kernel
 
 
 @exported_from("skods.penalties")
@@ -39,9 +41,7 @@ class SortedL1(CompiledNorm):
         self.fdr = fdr
 
     def _term(self, columns: Columns) -> Term:
-        return SortedL1Term(
-            resolve_lambdas(self.lambdas, columns.size, self.fdr, columns.n_samples)
-        )
+        return ordered_norm(columns, self.fdr, self.lambdas)
 
 
 @prox_kernel
@@ -99,7 +99,7 @@ def _largest_ratio(ascending: Array, lambdas: Array) -> float:
     return largest
 
 
-class SortedL1Term(Term):
+class SortedL1Term(OrderedTerm):
     prox_kernel = _prox
 
     def __init__(self, lambdas: Array) -> None:
@@ -136,3 +136,8 @@ class SortedL1Term(Term):
 
     def _restrict(self, columns: Array) -> Term:
         return SortedL1Term(self.lambdas[: columns.size])
+
+
+def ordered_norm(columns: Columns, fdr: float, lambdas: Any = "gaussian") -> OrderedTerm:
+    """The norm with which the ordered selector aims at ``fdr``."""
+    return SortedL1Term(resolve_lambdas(lambdas, columns.size, fdr, columns.n_samples))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from typing import Any, Callable, NamedTuple
@@ -9,8 +10,8 @@ from typing import Any, Callable, NamedTuple
 import numpy as np
 from numba import types
 
-from .._jit import VECTOR, Callback, Loop
-from .._typing import Array
+from .._utils.jit import VECTOR, Callback, Loop
+from .._utils.typing import Array
 from ._face import Face
 
 # What a prox kernel gets: numbers, indices that it may reorder, and a floor to raise x to first.
@@ -125,6 +126,18 @@ class Term(ABC):
 
     def _restrict(self, columns: Array) -> Term:
         raise NotImplementedError
+
+    def copy(self) -> Term:
+        """The same function with scratch of its own."""
+        twin = copy.copy(self)
+        twin.data = (self.data[0], self.data[1].copy(), self.data[2])
+        return twin
+
+
+class OrderedTerm(Term):
+    """A norm that ranks its parts, and gives the i-th largest the weight ``lambdas[i]``."""
+
+    lambdas: Array
 
 
 class WeightedTerm(Term):

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from sklearn.base import BaseEstimator
 
-from .._parameters import check_choice, check_flag
+from .._utils.parameters import check_choice, check_flag
 from ._iteration import Iteration
 from ._problem import Point, Problem
 from ._run import Report, Run, Solution

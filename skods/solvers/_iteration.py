@@ -9,9 +9,9 @@ import numpy as np
 from numba import types
 
 from .._design import APPLY
-from .._jit import MATRIX, VECTOR, Loop, kernel
-from .._typing import Array
-from .._vectors import dot, squared_distance
+from .._utils.jit import MATRIX, VECTOR, Loop, kernel
+from .._utils.typing import Array
+from .._utils.vectors import dot, squared_distance
 from ..penalties._term import PROX, PROX_DATA, ProxData
 from ._problem import Point, Problem
 from ._run import Run

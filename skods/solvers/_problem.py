@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._design import Gram
-from .._lazy import lazy
-from .._typing import Array
-from .._vectors import dot
+from .._utils.lazy import lazy
+from .._utils.typing import Array
+from .._utils.vectors import dot
 from ..penalties._term import Term
 
 # A yardstick under this share of the largest entry would ask for more than float64 holds.

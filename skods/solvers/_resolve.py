@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
-from .._parameters import check_choice
+from .._utils.parameters import check_choice
 from ._base import Solver
-from ._hpe import HPE
-from ._ladmm import LADMM
-from ._mirror_prox import MirrorProx
-from ._pdsp import PDSP
-from ._plain import PlainPDSP
-from ._tfocs import TFOCS
+from ._baselines.hpe import HPE
+from ._baselines.ladmm import LADMM
+from ._baselines.mirror_prox import MirrorProx
+from ._baselines.plain import PlainPDSP
+from ._baselines.tfocs import TFOCS
+from ._tuned.pdsp import PDSP
 
 _NAMED = {
     "pdsp": PDSP,

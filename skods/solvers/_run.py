@@ -8,7 +8,7 @@ from typing import Callable
 
 import numpy as np
 
-from .._typing import Array
+from .._utils.typing import Array
 from ._problem import Point
 
 #: Called with the iteration count and the residual, a few times a second at least.

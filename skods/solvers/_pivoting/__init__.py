@@ -6,6 +6,6 @@ slightly different right-hand sides. Pivoting removes that difference, and merge
 cluster whenever the pattern would stop being optimal.
 """
 
-from ._crossover import can_pivot, pivot
+from .crossover import can_pivot, pivot
 
 __all__ = ["can_pivot", "pivot"]

@@ -1,0 +1,249 @@
+"""Three ways to multiply by A, and the choice between them."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from numba import types
+
+from .._utils.jit import MATRIX, VECTOR, Callback
+from .._utils.lazy import lazy
+from .._utils.memory import physical_memory, require_refit_memory
+from .._utils.typing import Array
+from .._utils.vectors import combine_rows, dot
+from .base import Design
+
+_SIGNATURE = types.void(MATRIX, VECTOR, VECTOR)
+APPLY = types.FunctionType(_SIGNATURE)
+
+# A block of A is kept in memory if it is smaller than X or than this.
+_ALWAYS_AFFORDABLE_BYTES = 2**27
+
+
+def _apply_dense(matrix: Array, x: Array, out: Array) -> None:
+    combine_rows(matrix, x, out)
+
+
+def _apply_factor(matrix: Array, x: Array, out: Array) -> None:
+    fitted = np.empty(matrix.shape[1])
+    combine_rows(matrix, x, fitted)
+    for j in range(out.size):
+        out[j] = dot(matrix[j], fitted)
+
+
+def _nonzero_eigenpairs(matrix: Array) -> tuple[Array, Array]:
+    values, vectors = np.linalg.eigh(matrix)
+    kept = values > 1e-15 * values[-1]
+    return values[kept], np.ascontiguousarray(vectors.T[kept])
+
+
+class Gram(ABC):
+    """A symmetric positive semi-definite matrix."""
+
+    apply_kernel: Callback | None = None
+    matrix = np.empty((0, 0))
+
+    def __init__(self, size: int, max_rank: int, cost: int) -> None:
+        self.size = size
+        self.max_rank = min(size, max_rank)
+        #: Multiply-adds in one product.
+        self.cost = cost
+
+    def apply_into(self, matrix: Array, x: Array, out: Array) -> None:
+        """`apply_kernel`, for a loop that runs as Python."""
+        out[:] = self.times(x)
+
+    @abstractmethod
+    def times(self, x: Array) -> Array: ...
+
+    def times_both(self, w: Array, v: Array) -> tuple[Array, Array]:
+        return self.times(w), self.times(v)
+
+    @abstractmethod
+    def restrict(self, columns: Array) -> Gram:
+        """The block for the sorted ``columns``, in the quickest form that fits in memory."""
+
+    def block(self, columns: Array) -> Array:
+        """The block for the sorted ``columns``, as an array."""
+        if not columns.size:
+            return np.empty((0, 0))
+        require_refit_memory(columns.size, "Select fewer.")
+        restricted = self.restrict(columns)
+        if isinstance(restricted, DenseGram):
+            return restricted.matrix
+        return np.array([restricted.times(unit) for unit in np.eye(columns.size)])
+
+    @lazy
+    def spectrum(self) -> tuple[Array, Array]:
+        """The non-zero eigenvalues, and their eigenvectors as rows. Needs A in memory."""
+        raise NotImplementedError
+
+    def whole(self) -> Gram:
+        """The quickest form for a solver that multiplies by all of A at every step."""
+        return self
+
+    @property
+    @abstractmethod
+    def diagonal(self) -> Array: ...
+
+    @lazy
+    def scales(self) -> Array:
+        """The root mean square of each column."""
+        return np.sqrt(np.maximum(self.diagonal, 0.0))
+
+    @lazy
+    def mean_diagonal(self) -> float:
+        """The scale of A: 1 for standardised columns."""
+        return float(self.diagonal.sum() / max(1, np.count_nonzero(self.diagonal))) or 1.0
+
+    @lazy
+    def norm(self) -> float:
+        """An upper bound on the largest eigenvalue: Lanczos, plus its error bound and 1%."""
+        if isinstance(self, DenseGram) and self.size <= 72:  # where the exact value is quicker
+            return float(1.01 * np.linalg.eigvalsh(self.matrix)[-1]) or 1.0
+        vector = np.random.default_rng(0).standard_normal(self.size)
+        vector /= np.sqrt(dot(vector, vector))
+        previous, coupling = vector, 0.0
+        tridiagonal = np.zeros((97, 97))
+        for steps in range(1, 97):
+            image = self.times(vector) - coupling * previous
+            diagonal = dot(image, vector)
+            image -= diagonal * vector
+            coupling = np.sqrt(dot(image, image))
+            tridiagonal[steps - 1, steps - 1], tridiagonal[steps, steps - 1] = diagonal, coupling
+            exhausted = coupling <= 1e-10 * abs(diagonal)
+            if exhausted or steps % 16 == 0:
+                values, vectors = np.linalg.eigh(tridiagonal[:steps, :steps])
+                error = coupling * abs(vectors[-1, -1])
+                if exhausted or error <= 0.01 * values[-1]:
+                    break
+            previous, vector = vector, image / coupling
+        return float(1.01 * (values[-1] + error)) or 1.0
+
+
+class DenseGram(Gram):
+    apply_kernel = Callback(_apply_dense, _SIGNATURE)
+
+    def __init__(self, matrix: Array, max_rank: int) -> None:
+        super().__init__(len(matrix), max_rank, matrix.size)
+        self.matrix = np.ascontiguousarray(matrix)
+
+    @property
+    def diagonal(self) -> Array:
+        return self.matrix.diagonal()
+
+    def times(self, x: Array) -> Array:
+        out = np.empty(self.size)
+        _apply_dense(self.matrix, x, out)
+        return out
+
+    @lazy
+    def spectrum(self) -> tuple[Array, Array]:
+        if 1.2 * self.max_rank > self.size:
+            return _nonzero_eigenpairs(self.matrix)
+        # A pivoted Cholesky factor shrinks the eigenproblem to the size of the rank.
+        factor, left = np.zeros((self.max_rank, self.size)), self.diagonal.copy()
+        for rank, row in enumerate(factor):
+            j = left.argmax()
+            if not left[j] > 1e-13 * self.matrix[j, j] > 0:
+                break
+            combine_rows(factor, factor[:rank, j].copy(), row)
+            row[:] = (self.matrix[j] - row) / left[j] ** 0.5
+            left -= row * row
+        return _FactorGram(factor.T).spectrum
+
+    def restrict(self, columns: Array) -> Gram:
+        if columns.size == self.size:
+            return self
+        return DenseGram(self.matrix[columns].take(columns, axis=1), self.max_rank)
+
+
+class _FactorGram(Gram):
+    apply_kernel = Callback(_apply_factor, _SIGNATURE)
+
+    def __init__(self, factor: Array) -> None:
+        super().__init__(len(factor), factor.shape[1], 2 * factor.size)
+        self.matrix = factor
+
+    @property
+    def diagonal(self) -> Array:
+        return np.einsum("ij,ij->i", self.matrix, self.matrix)
+
+    def times(self, x: Array) -> Array:
+        return self.matrix @ (x @ self.matrix)
+
+    @lazy
+    def spectrum(self) -> tuple[Array, Array]:
+        values, vectors = _nonzero_eigenpairs(self.matrix.T @ self.matrix)
+        return values, (vectors / np.sqrt(values)[:, None]) @ self.matrix.T
+
+    def restrict(self, columns: Array) -> Gram:
+        return _FactorGram(self.matrix[columns])
+
+
+class DesignGram(Gram):
+    """A, or a block of it, applied by passes over X. It remembers the last block it formed."""
+
+    def __init__(self, design: Design, columns: Array | None = None) -> None:
+        self.design = design
+        self.columns = np.arange(design.n_features) if columns is None else columns
+        cost = design.storage.n_stored + design.n_features
+        super().__init__(self.columns.size, design.rows.n_used, cost)
+        # A mapped X may be larger than memory, and pivoting needs several blocks.
+        budget = min(design.storage.n_bytes, physical_memory() / 16)
+        self._affordable = max(_ALWAYS_AFFORDABLE_BYTES, budget) // 8
+        self._known = np.empty(0, dtype=np.int64)
+        self._block = DenseGram(np.empty((0, 0)), 0)
+
+    @property
+    def diagonal(self) -> Array:
+        return self.design.column_scale[self.columns] ** 2
+
+    def times(self, x: Array) -> Array:
+        return self.times_both(x, x)[0]
+
+    def times_both(self, w: Array, v: Array) -> tuple[Array, Array]:
+        if self._known.size == self.size:
+            return self._block.times_both(w, v)
+        everything = self.size == self.design.n_features
+        where = slice(None) if everything else self.columns
+        coefs = np.zeros((2, self.design.n_features))
+        coefs[0, where], coefs[1, where] = w, v
+        if not coefs.any():
+            return np.zeros(self.size), np.zeros(self.size)
+        first, second = self.design.correlate(self.design.combine(coefs))
+        return first[where], second[where]
+
+    def restrict(self, columns: Array) -> Gram:
+        columns = self.columns[columns]
+        if columns.size**2 <= self._affordable:
+            return self._dense_block(columns)
+        if columns.size * self.design.storage.n_rows <= self._affordable:
+            return _FactorGram(self.design.factor(columns))
+        return DesignGram(self.design, columns)
+
+    def whole(self) -> Gram:
+        n_rows = self.design.storage.n_rows
+        # Iterates are sparse, so A itself is quicker until it is far wider than X is tall.
+        if 20 * n_rows < self.size <= self._affordable // n_rows:
+            return _FactorGram(self.design.factor(self.columns))
+        return self.restrict(np.arange(self.size))
+
+    def _dense_block(self, columns: Array) -> Gram:
+        if not self._known.size:
+            self._known, self._block = columns, DenseGram(self.design.gram(columns), self.max_rank)
+            return self._block
+        places = np.searchsorted(self._known, columns)
+        known = self._known.take(places, mode="clip") == columns
+        if known.all():
+            return self._block.restrict(places)
+        old, new = np.flatnonzero(known), np.flatnonzero(~known)
+        fresh = self.design.gram(np.concatenate([columns[old], columns[new]]), new.size)
+        if old.size:
+            kept = self._block.restrict(places[old]).matrix
+            back = np.argsort(np.concatenate([old, new]))
+            stacked = np.vstack([np.hstack([kept, fresh[:, : old.size].T]), fresh])
+            fresh = stacked[back].take(back, axis=1)
+        self._known, self._block = columns, DenseGram(fresh, self.max_rank)
+        return self._block

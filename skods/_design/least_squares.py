@@ -1,0 +1,62 @@
+"""Least squares on a few columns, which may be duplicates of each other."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.optimize import nnls
+
+from .._utils.typing import Array
+
+# Eigenvalues of a correlation matrix below this share of the largest are rounding error.
+_RANK_TOLERANCE = 1e-12
+
+
+class LeastSquares:
+    """The shortest solution for a block of A and b, on columns of equal length."""
+
+    def __init__(self, gram: Array, b: Array) -> None:
+        norms = np.sqrt(np.maximum(gram.diagonal(), 0.0))
+        self._inverse_norms = np.divide(1, norms, out=np.zeros_like(norms), where=norms > 0)
+        values, vectors = np.linalg.eigh(gram * self._inverse_norms * self._inverse_norms[:, None])
+        kept = values > _RANK_TOLERANCE * values.max(initial=0.0)
+        self._roots, self._vectors = np.sqrt(values[kept]), vectors[:, kept]
+        # whiten @ whiten.T inverts the Gram matrix on its range.
+        self._whiten = self._inverse_norms[:, None] * self._vectors / self._roots
+        self._scores = b @ self._whiten
+
+        self.rank = int(kept.sum())
+        self.coef = self._whiten @ self._scores
+        #: The mean square of the fitted values.
+        self.explained = float(self._scores @ self._scores)
+
+    def spreads(self) -> Array:
+        """The standard error of each entry of `coef`, when ``sigma^2 / n`` is 1."""
+        return np.sqrt((self._whiten**2).sum(axis=1))
+
+    def identified(self) -> Array:
+        """Which columns are no combination of the others."""
+        return (self._vectors**2).sum(axis=1) > 1 - 1e-6
+
+    def non_negative_coef(self) -> Array:
+        if (self.coef >= 0).all():
+            return self.coef
+        factor = (self._vectors * self._roots).T
+        return nnls(factor, self._scores, maxiter=30 * self.coef.size)[0] * self._inverse_norms
+
+
+def forward_selection(gram: Array, b: Array, most: int) -> Array:
+    """The mean square of the fitted values on 0, 1, 2... columns, each the best one to add."""
+    factor, gains = np.empty((min(most, b.size), b.size)), [0.0]
+    left, b = gram.diagonal().copy(), b.copy()
+    negligible = 1e-10 * left
+    for rank, row in enumerate(factor):
+        gain = np.divide(b * b, left, out=np.zeros(b.size), where=left > negligible)
+        best = gain.argmax()
+        if gain[best] == 0:
+            break
+        gains.append(gain[best])
+        root = left[best] ** 0.5
+        row[:] = (gram[best] - factor[:rank, best] @ factor[:rank]) / root
+        b -= row * (b[best] / root)
+        left -= row * row
+    return np.cumsum(gains)

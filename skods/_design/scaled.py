@@ -1,0 +1,91 @@
+"""The centred and scaled X."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._storage import Storage
+from .._utils.typing import Array
+from .base import Design
+from .rows import Rows
+
+# Outside these sizes, sums of squares leave the range of float64.
+SMALLEST, LARGEST = 1e-140, 1e140
+# A spread this small, relative to the mean, is rounding error in a constant.
+ROUNDING = 4 * np.finfo(np.float64).eps
+
+
+class ScaledDesign(Design):
+    def __init__(
+        self, storage: Storage, rows: Rows, mean: Array | None, spread: Array, standardize: bool
+    ) -> None:
+        super().__init__(storage, rows)
+        self.fixed = np.ones((0 if mean is None else 1, storage.n_rows))
+        self.mean = np.zeros(spread.size) if mean is None else mean
+        varies = spread > ROUNDING * np.abs(self.mean)
+        self.inverse_scale = inverse_scales(spread, varies, standardize)
+        self.column_scale = spread * self.inverse_scale
+        self._inner = self.mean if mean is None else storage.inner_shift(mean, rows.weights)
+        self._outer = self.mean - self._inner
+
+    @classmethod
+    def scan(
+        cls, storage: Storage, rows: Rows, vector: Array, center: bool, standardize: bool
+    ) -> tuple[ScaledDesign, Array]:
+        """The design and its correlations with a centred ``vector``, from one pass over X."""
+        shift = np.zeros(storage.n_features)
+        if center:
+            shift = storage.take(slice(rows.anchor, rows.anchor + 1), slice(None))[0]
+        offset, squares, products, sizes = storage.moments(shift, rows.shares, vector)
+        if not (sizes.max() <= LARGEST and sizes.min() >= SMALLEST):
+            storage.reject_non_finite(sizes)
+            extreme = ~(sizes <= LARGEST) | ((sizes < SMALLEST) & (sizes > 0))
+            if extreme.any():
+                raise out_of_range(storage.describe(int(np.argmax(extreme))) + " of X")
+        spread = np.sqrt(np.maximum(squares - offset**2, 0.0) if center else squares)
+        design = cls(storage, rows, shift + offset if center else None, spread, standardize)
+        return design, products * design.inverse_scale
+
+    def combine(self, coefs: Array) -> Array:
+        columns = np.flatnonzero(coefs.any(axis=0))
+        if not columns.size:
+            return np.zeros((len(coefs), self.storage.n_rows))
+        raw = coefs[:, columns] * self.inverse_scale[columns]
+        fitted = self.storage.combine(self._inner, columns, raw)
+        return fitted - (raw @ self._outer[columns])[:, None]
+
+    def correlate(self, vectors: Array) -> Array:
+        products = self.storage.correlate(self._inner, vectors * self.rows.shares)
+        products *= self.inverse_scale
+        return products
+
+    def _gram(self, columns: Array, n_new: int) -> Array:
+        block = self.storage.gram(self._inner, self.rows.shares, columns, n_new)
+        outer, inverse_scale = self._outer[columns], self.inverse_scale[columns]
+        if outer.any():
+            block -= outer[-n_new:, None] * outer
+        block *= inverse_scale[-n_new:, None]
+        block *= inverse_scale
+        return block
+
+    def take(self, columns: Array) -> Array:
+        block = self.storage.take(slice(None), columns)
+        block -= self.mean[columns]
+        block *= self.inverse_scale[columns]
+        return block
+
+    def to_user_units(self, w: Array, fixed_coef: Array) -> tuple[Array, float]:
+        coef = w * self.inverse_scale
+        used = np.flatnonzero(coef)
+        return coef, float(fixed_coef.sum() - coef[used] @ self.mean[used])
+
+
+def inverse_scales(spread: Array, varies: Array, standardize: bool) -> Array:
+    return varies / np.where(varies, spread, 1.0) if standardize else 1.0 * varies
+
+
+def out_of_range(what: str) -> ValueError:
+    return ValueError(
+        f"The values in {what} are too large or too small to square in float64. "
+        f"Rescale them to vary by between {SMALLEST:g} and {LARGEST:g}."
+    )

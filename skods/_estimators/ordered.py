@@ -1,0 +1,161 @@
+"""The ordered Dantzig selector."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._families import LinearResponse
+from .._fitting.solve import DEFAULT_MAX_ITER, Settings
+from .._inference.diagnostics import check_selection, warn_if_fractional
+from .._inference.noise import estimate_noise
+from .._utils.docstrings import with_shared_passages
+from .._utils.parameters import check_number, invalid
+from .._utils.typing import exported_from
+from .._utils.warnings import warn
+from ..penalties._sorted_l1 import ordered_norm
+from .base import CertifiedSelector
+
+# Refitting more columns than this would rival the fit itself.
+_MOST_CHECKED = 2000
+
+
+@exported_from("skods")
+@with_shared_passages
+class OrderedDantzigSelector(CertifiedSelector):
+    """Select features at a target false discovery rate (Lee, Brzyski and Bogdan 2016).
+
+    With Z the centred X on unit-norm columns and J the sorted-L1 norm of ``lambdas_``, it solves::
+
+        minimise J(w)   subject to   J*(Z'(y - Z w)) <= 1
+
+    The FDR is **proved** only for orthogonal columns, ``lambdas="bh"`` and known Gaussian noise.
+    It holds in simulations with independent columns and many more rows than signals. With
+    correlated columns or few rows it can be several times ``fdr``: there, use
+    `MultiSplitDantzigSelector`, and check with `simulate_fdr`. The fit raises `FDRWarning` when
+    it sees signs of that. Choosing ``fdr`` by cross-validation gives up the FDR promise.
+
+    Parameters
+    ----------
+    fdr : float, default=0.1
+        The target false discovery rate, in (0, 1). It shapes a named ``lambdas``.
+    lambdas : {"gaussian", "bh"} or array-like of shape (n_features,), default="gaussian"
+        A name for `lambda_sequence`, or a non-increasing array for noise of size 1.
+    sigma : float, optional
+        The standard deviation of the noise. By default it is estimated, by alternating selection
+        and least squares.
+    standardize : bool, default=True
+        Whether to scale the columns. If False, they should have unit norm already.
+    {fit_intercept}
+    {weight_kind}
+    {refit_ols}
+    {solver}
+    {warm_start}
+    {verbose}
+
+    Attributes
+    ----------
+    {linear_attributes}
+    sigma_ : float
+        The noise level used. It is 0 for a constant y.
+    lambdas_ : ndarray of shape (n_features,)
+        ``sigma_`` times the sequence.
+    residual_correlations_ : ndarray of shape (n_features,)
+        ``Z'(y - Z w)``, which ``lambdas_`` bounds.
+    {certificate_attributes}
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from skods import OrderedDantzigSelector
+    >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
+    >>> model = OrderedDantzigSelector(fdr=0.1).fit(X, y)
+    >>> model.get_feature_names_out().tolist()
+    ['bmi', 'bp', 's3', 's4', 's5']
+    >>> model.kkt_residual_ <= 1e-7
+    True
+    """
+
+    def __init__(
+        self,
+        fdr: float = 0.1,
+        *,
+        lambdas: str | ArrayLike = "gaussian",
+        sigma: float | None = None,
+        standardize: bool = True,
+        fit_intercept: bool = True,
+        weight_kind: str = "frequency",
+        refit_ols: bool = False,
+        solver: Any = "pdsp",
+        tol: float = 1e-7,
+        max_iter: int = DEFAULT_MAX_ITER,
+        warm_start: bool = False,
+        verbose: int = 0,
+    ) -> None:
+        self.fdr = fdr
+        self.lambdas = lambdas
+        self.sigma = sigma
+        self.standardize = standardize
+        self.fit_intercept = fit_intercept
+        self.weight_kind = weight_kind
+        self.refit_ols = refit_ols
+        self.solver = solver
+        self.tol = tol
+        self.max_iter = max_iter
+        self.warm_start = warm_start
+        self.verbose = verbose
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_number("fdr", self.fdr, 0, 1)
+        if self.sigma is not None:
+            check_number("sigma", self.sigma, closed=True)
+
+    def _fit(self, response: LinearResponse, settings: Settings) -> None:
+        norm = ordered_norm(response.columns, self.fdr, self.lambdas)
+        alpha_per_sigma = alpha_for_unit_noise(response)
+        if not self.standardize and isinstance(self.lambdas, str):
+            _warn_unless_unit_norms(response)
+
+        if self.sigma is None:
+            self.sigma_ = estimate_noise(response, norm, alpha_per_sigma, settings)
+        elif self.sigma == 0 and response.y_scale > 0:
+            raise invalid("sigma", "None or a number > 0, unless y is constant", self.sigma)
+        else:
+            self.sigma_ = float(self.sigma)
+        self.lambdas_ = self.sigma_ * norm.lambdas
+
+        # A constant y has the zero solution at every alpha.
+        alpha = alpha_per_sigma * self.sigma_ or 1.0
+        problem = settings.pose(response, norm.copy(), norm, alpha)
+        point = self._solve_and_store(response, problem, settings)
+        self.residual_correlations_ = point.correlations / alpha_per_sigma
+
+        warn_if_fractional(response.rows)
+        support = np.flatnonzero(point.w)
+        # With lambdas of the user's own, there is no target to miss.
+        if isinstance(self.lambdas, str) and 0 < support.size <= _MOST_CHECKED:
+            check_selection(response, support, problem.gram.block(support), self.sigma_, self.fdr)
+
+
+def alpha_for_unit_noise(response: LinearResponse) -> float:
+    return (
+        1 / math.sqrt(response.n_samples)
+        if response.features.standardize
+        else 1 / response.n_samples
+    )
+
+
+def _warn_unless_unit_norms(response: LinearResponse) -> None:
+    norms = response.design.column_scale[response.design.column_scale > 0] * math.sqrt(
+        response.n_samples
+    )
+    if norms.size and (np.abs(np.log(norms)).max() > math.log(2) or not 0.8 < norms.mean() < 1.25):
+        warn(
+            "A named lambda sequence assumes columns of unit norm, but with standardize=False the "
+            f"norms run from {norms.min():.3g} to {norms.max():.3g}, so fdr will not be met. Use "
+            "standardize=True, or rescale X."
+        )

@@ -1,0 +1,1 @@
+"""Certified solves on a response: at one alpha, and along a path."""

@@ -1,0 +1,1 @@
+"""From solves to discoveries: the noise level, splits, warnings and simulations."""

@@ -1,0 +1,97 @@
+"""Dask arrays: each chunk is reduced where it lives, and only the sums travel."""
+
+from __future__ import annotations
+
+import os
+import tempfile
+import weakref
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from .._utils.typing import Array
+from .base import Storage
+from .dense import DenseStorage
+
+
+def _reduce_chunk(chunk: Array, method: str, shift: Array, pair: Array) -> Array:
+    storage = DenseStorage(chunk)
+    shift = np.array(shift)
+    if not chunk.size:
+        return np.zeros((4 if method == "moments" else 2, 1, shift.size))
+    sums = storage.moments(shift, *pair) if method == "moments" else storage.correlate(shift, pair)
+    return sums[:, None, :]
+
+
+def _write_chunk(chunk: Array, path: str, block_info: Any = None) -> Array:
+    place = tuple(slice(*ends) for ends in block_info[0]["array-location"])
+    np.load(path, mmap_mode="r+")[place] = chunk
+    return np.zeros((1, 1))
+
+
+def _remove(path: str) -> None:
+    with suppress(OSError):
+        os.remove(path)
+
+
+class DaskStorage(Storage):
+    def held(self) -> Storage:
+        """Build a lazy array once: on the workers of a cluster, or else in a temporary file."""
+        import dask
+
+        scheduler = dask.base.get_scheduler(collections=[self.X])
+        if hasattr(getattr(scheduler, "__self__", None), "scatter"):
+            return DaskStorage(self.X.persist(), self.names)
+        if all(isinstance(chunk, np.ndarray) for chunk in self.X.dask.values()):
+            return self
+        handle, path = tempfile.mkstemp(".npy", dir=dask.config.get("temporary-directory", None))
+        os.close(handle)
+        try:
+            np.lib.format.open_memmap(path, "w+", self.X.dtype, self.X.shape)
+            self.X.map_blocks(_write_chunk, path, chunks=(1, 1), meta=np.empty((0, 0))).compute()
+            mapped = np.load(path, mmap_mode="r")
+        except BaseException:
+            _remove(path)
+            raise
+        weakref.finalize(mapped, _remove, path)
+        return DenseStorage(mapped, self.names)
+
+    @property
+    def n_bytes(self) -> int:
+        """What the client may be assumed to hold: the whole array need not fit anywhere."""
+        return int(np.prod(self.X.chunksize)) * self.X.dtype.itemsize
+
+    def take(self, rows: slice, columns: Array | slice) -> Array:
+        return np.array(self.X[rows][:, columns].compute(), dtype=np.float64)
+
+    def moments(self, shift: Array, weights: Array, y: Array) -> Array:
+        return self._reduce("moments", 4, shift, np.stack([weights, y]))
+
+    def correlate(self, shift: Array, vectors: Array) -> Array:
+        return self._reduce("correlate", 2, shift, vectors)
+
+    def combine(self, shift: Array, columns: Array, coefs: Array) -> Array:
+        return (self._shifted(shift, columns) @ coefs.T).compute().T
+
+    def gram(self, shift: Array, weights: Array, columns: Array, n_new: int) -> Array:
+        block = self._shifted(shift, columns) * np.sqrt(weights)[:, None]
+        return (block[:, -n_new:].T @ block).compute()
+
+    def _shifted(self, shift: Array, columns: Array) -> Any:
+        return self.X[:, columns].astype(np.float64) - shift[columns]
+
+    def _reduce(self, method: str, count: int, shift: Array, pair: Array) -> Array:
+        import dask.array as da
+
+        heights, widths = self.X.chunks
+        per_chunk = da.blockwise(
+            _reduce_chunk,
+            "kij",
+            *(self.X, "ij", method, None),
+            *(da.from_array(shift, chunks=(widths,)), "j"),
+            *(da.from_array(pair, chunks=((2,), heights)), "ki"),
+            adjust_chunks={"k": count, "i": 1},
+            meta=np.empty((0, 0, 0)),
+        )
+        return per_chunk.sum(axis=1).compute()

@@ -1,0 +1,94 @@
+"""CSR and CSC matrices, never densified."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._utils.jit import kernel
+from .._utils.typing import Array, Matrix
+from .base import Storage
+
+
+@kernel
+def _stored_sums(
+    arrays: tuple[Array, Array, Array], by_rows: bool, shift: Array, vectors: Array, out: Array
+) -> None:
+    """Sums over stored entries: of d times each of two vectors, then the extras of `moments`."""
+    data, indices, pointers = arrays
+    for line in range(pointers.size - 1):
+        for entry in range(pointers[line], pointers[line + 1]):
+            other = np.int64(indices[entry])
+            i, j = (line, other) if by_rows else (other, line)
+            d = data[entry] - shift[j]
+            weight = vectors[i, 0]
+            out[j, 0] += weight * d
+            out[j, 1] += vectors[i, 1] * d
+            if out.shape[1] > 2:
+                out[j, 2] += weight * d * d
+                out[j, 3] += weight * abs(d)
+                out[j, 4] += weight
+                out[j, 5] += vectors[i, 1]
+                out[j, 6] += weight > 0.0
+
+
+class SparseStorage(Storage):
+    """Only columns with no implicit zero are shifted entry by entry.
+
+    Those are the only ones whose offset can dwarf their spread.
+    """
+
+    def __init__(self, X: Matrix, names: Array | None) -> None:
+        if not X.has_canonical_format or X.dtype.itemsize > 8:
+            X = X.astype(np.float64, copy=True)
+            X.sum_duplicates()
+        super().__init__(X, names)
+
+    @property
+    def n_stored(self) -> int:
+        return self.X.nnz
+
+    def take(self, rows: slice, columns: Array | slice) -> Array:
+        part = self.X[rows] if isinstance(columns, slice) else self.X[:, columns][rows]
+        return part.toarray().astype(np.float64)
+
+    def moments(self, shift: Array, weights: Array, y: Array) -> Array:
+        pair = np.stack([weights, weights * y])
+        sums, products, squares, sizes, weight, weighted_y, count = self._sums(shift, pair, 7)
+        # Every implicit zero has d = -shift.
+        gaps = np.where(count < np.count_nonzero(weights), shift, 0.0)
+        missing = np.maximum(weights.sum() - weight, 0.0)
+        with np.errstate(all="ignore"):
+            sums -= gaps * missing
+            squares += gaps * gaps * missing
+            products -= gaps * (pair[1].sum() - weighted_y)
+            sizes += np.abs(gaps) * missing
+        return np.stack([sums, squares, products, sizes])
+
+    def inner_shift(self, shift: Array, weights: Array) -> Array:
+        count = self._sums(shift, np.stack([weights, weights]), 7)[6]
+        return np.where(count == np.count_nonzero(weights), shift, 0.0)
+
+    def correlate(self, shift: Array, vectors: Array) -> Array:
+        return np.ascontiguousarray(self._sums(shift, vectors, 2))
+
+    def combine(self, shift: Array, columns: Array, coefs: Array) -> Array:
+        return (self._shifted(shift, columns) @ coefs.T).T
+
+    def gram(self, shift: Array, weights: Array, columns: Array, n_new: int) -> Array:
+        block = self._shifted(shift, columns)
+        block.data *= np.sqrt(weights)[block.indices]
+        return (block[:, -n_new:].T @ block).toarray()
+
+    def _shifted(self, shift: Array, columns: Array) -> Any:
+        block = self.X[:, columns].tocsc().astype(np.float64, copy=False)
+        block.data -= np.repeat(shift[columns], np.diff(block.indptr))
+        return block
+
+    def _sums(self, shift: Array, vectors: Array, count: int) -> Array:
+        X = self.X
+        out = np.zeros((self.n_features, count))  # a column's sums share a cache line
+        arrays = (X.data, X.indices, X.indptr)
+        _stored_sums(arrays, X.format == "csr", shift, np.ascontiguousarray(vectors.T), out)
+        return out.T

@@ -1,0 +1,74 @@
+"""Lazy, disk-cached compilation. Nothing here compiles at import."""
+
+from __future__ import annotations
+
+from typing import Any, Callable
+
+import numba
+from numba import types
+
+from .lazy import lazy
+
+VECTOR = types.float64[::1]
+MATRIX = types.float64[:, ::1]
+
+# Sums may be reordered and fused so that they vectorise; NaN and infinity keep their meaning.
+_OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}}
+
+
+def _cached_if_possible(decorator: Callable[..., Any], function: Any, **options: Any) -> Any:
+    try:
+        return decorator(cache=True, **options)(function)
+    except RuntimeError:  # numba found no folder that it can write to
+        return decorator(cache=False, **options)(function)
+
+
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
+    """Compile ``function`` at its first call, to run without the GIL.
+
+    A kernel cannot allocate arrays. Without reference counts it compiles and runs much faster.
+    """
+    options.update(_OPTIONS, nogil=True, no_cfunc_wrapper=True, _nrt=False)
+    return _cached_if_possible(numba.njit, function, **options)
+
+
+def inner_kernel(function: Callable[..., Any]) -> Any:
+    """A kernel for other kernels only. It has no entry from Python, which is slow to compile."""
+    return kernel(function, no_cpython_wrapper=True)
+
+
+class Callback:
+    """A function that compiled loops take as an argument without losing their disk cache."""
+
+    def __init__(self, function: Callable[..., Any], signature: Any) -> None:
+        self.function = function
+        self.signature = signature
+
+    @lazy
+    def compiled(self) -> Any:
+        if numba.config.DISABLE_JIT:
+            return self.function
+
+        def decorator(**options: Any) -> Any:
+            return numba.cfunc(self.signature, **options)
+
+        return _cached_if_possible(decorator, self.function, **_OPTIONS)
+
+
+class Loop:
+    """A function of callbacks: compiled if they all are, and otherwise run as Python."""
+
+    def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
+        self.interpreted = function
+        self.arguments = arguments
+
+    @lazy
+    def _dispatcher(self) -> Any:
+        return kernel(self.interpreted)
+
+    @lazy
+    def compiled(self) -> Any:
+        if numba.config.DISABLE_JIT:
+            return self.interpreted
+        # The entry point skips dispatch, which costs more than a short run of the loop.
+        return self._dispatcher.compile(self.arguments)

@@ -1,0 +1,152 @@
+"""The driver of the pivots: from any pair (w, v) to an optimal vertex."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+
+import numpy as np
+
+from ..._design import DenseGram
+from ..._utils.typing import Array
+from ..._utils.vectors import combine_rows
+from .._problem import Point, Problem
+from .._run import Run
+from .events import Scratch
+from .homotopy import ARRIVED, PAUSED, UNBOUNDED, follow
+from .side import Side, cluster_sums
+from .start import Pattern, enter_face, matching_patterns
+
+# The two shifts shrink in turns. What is left of one keeps the other's pivots from tying.
+_SCHEDULE = (1e-5, 0.0)
+_WORK_BETWEEN_CHECKS = 2e8
+
+
+def can_pivot(problem: Problem) -> bool:
+    polyhedral = problem.penalty.polytope() and problem.constraint.polytope()
+    return bool(polyhedral) and isinstance(problem.gram, DenseGram)
+
+
+def pivot(problem: Problem, start: Point, run: Run, max_pivots: int) -> Point:
+    """Pivot from ``start``. The result is optimal unless the pivots ran out or got stuck."""
+    # A breakdown shows as a bad certificate, and the caller then goes another way.
+    with np.errstate(all="ignore"):
+        vertex = _Vertex(problem, start)
+        arrived = vertex.remove_shifts(run, min(run.n_iter + max_pivots, run.max_iter))
+        point = problem.evaluate(*vertex.vectors(polish=arrived))
+    run.note(min(point.residual, start.residual))
+    return point
+
+
+class _Vertex:
+    def __init__(self, problem: Problem, start: Point) -> None:
+        self.problem = problem
+        self.residual = start.residual
+        gram, size = problem.gram.matrix, problem.size
+        f, g = problem.penalty.polytope(), problem.constraint.polytope()
+        assert f is not None and g is not None
+        g = g._replace(levels=problem.alpha * g.levels)
+        norms = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), problem.gram.mean_diagonal))
+        self.scratch = Scratch.for_norms(norms)
+        w, v = Pattern(start.w, f), Pattern(start.v, g)
+        if w.count != v.count or not self._install(w, v):
+            self._install(*matching_patterns(gram, norms, w, v))
+        # A little noise, the same every time, separates duplicate columns.
+        noise = 1e-7 * np.sin(np.arange(1, size + 1) ** 2.0)
+        for side in (self.w, self.v):
+            actual = self._true_gradient(side)
+            enter_face(side, self.scratch, actual + noise * side.levels[0] * side.weights)
+            side.shift[:] = side.gradient - actual
+
+    def _install(self, w: Pattern, v: Pattern) -> bool:
+        """Take the two patterns as the basis. Returns whether it is far from singular."""
+        gram, count = self.problem.gram, w.count
+        capacity = max(gram.max_rank, count) + 2
+        self.w = w.side(gram.matrix, capacity, self.problem.penalty.positive, -1.0)
+        self.v = v.side(gram.matrix, capacity, False, 1.0)
+        self.inverse = np.empty((capacity, capacity))
+        self.inverse[:count, :count] = 1e300  # what a singular basis leaves in place
+        self._invert()
+        w_norms, v_norms = (self.scratch.norms[p.order[p.start]] for p in (w, v))
+        return bool((np.abs(self.inverse[:count, :count]) < 1e8 / w_norms[:, None] / v_norms).all())
+
+    def _invert(self) -> None:
+        """Rebuild the inverse, with a row per slot of w."""
+        count = self.w.n_clusters[0]
+        self.age = 0
+        if count:
+            members, starts = self.v.order[: self.v.start[count]], self.v.start[:count]
+            signed = self.w.image[:count, members] * self.v.sign[members]
+            basis = np.add.reduceat(signed, starts, axis=1)
+            with suppress(np.linalg.LinAlgError):
+                self.inverse[:count, self.v.slot[:count]] = np.linalg.inv(basis.T)
+
+    def _true_gradient(self, side: Side) -> Array:
+        other = self.v if side is self.w else self.w
+        product = np.empty(self.problem.size)
+        combine_rows(other.image, other.magnitude[: other.n_clusters[0]], product)
+        return product if side is self.w else self.problem.b - product
+
+    def _transpose(self) -> None:
+        count = self.w.n_clusters[0]
+        self.inverse[:count, :count] = self.inverse[:count, :count].T.copy()
+
+    def remove_shifts(self, run: Run, deadline: int) -> bool:
+        before = 1.0
+        for left in _SCHEDULE:
+            for moving, shifted in ((self.v, self.w), (self.w, self.v)):
+                if not self._follow(moving, shifted, 1 - left / before, run, deadline):
+                    return False
+            before = left
+        return True
+
+    def _follow(self, moving: Side, shifted: Side, length: float, run: Run, deadline: int) -> bool:
+        gram, status, left = self.problem.gram.matrix, PAUSED, length
+        while status == PAUSED and run.n_iter < deadline:
+            count = self.w.n_clusters[0]
+            if self.age >= 200 + 2 * count:
+                self._invert()
+                run.note(self.residual)
+            affordable = int(_WORK_BETWEEN_CHECKS / ((count + 100) * len(gram))) + 1
+            budget = int(min(affordable, 200 + 2 * count, deadline - run.n_iter))
+            if moving is self.v:
+                self._transpose()
+            status, pivots, left = follow(
+                gram, moving, shifted, self.inverse, self.scratch, left, budget
+            )
+            if moving is self.v:
+                self._transpose()
+            run.n_iter += pivots
+            self.age += pivots
+        shifted.shift[:] *= 1 - length
+        if status == UNBOUNDED and shifted is self.v and self.problem.penalty.may_be_infinite:
+            ray = _expand(self.v, self.scratch.speed)
+            w = _expand(self.w, self.w.magnitude)
+            self.problem.raise_if_ray(w, ray, self.problem.gram.times(ray))
+        return status == ARRIVED
+
+    def vectors(self, polish: bool) -> tuple[Array, Array]:
+        if polish:
+            count = self.w.n_clusters[0]
+            inverse, error = self.inverse[:count, :count], np.empty(count)
+            # One Newton step on the basis equations removes the rounding of many pivots.
+            for side, other, solve in ((self.w, self.v, inverse), (self.v, self.w, inverse.T)):
+                bounds = np.empty(self.problem.size)
+                bounds[other.order] = other.levels
+                bounds *= other.weights * other.sign
+                cluster_sums(other, bounds - self._true_gradient(other), error)
+                side.magnitude[:count] += side.orientation * (solve * error).sum(axis=1)
+        return self._vector(self.w), self._vector(self.v)
+
+    def _vector(self, side: Side) -> Array:
+        x = _expand(side, np.maximum(side.magnitude, 0.0))
+        effect = np.abs(x) * self.scratch.norms
+        x[effect <= 1e-14 * effect.max()] = 0.0  # in the basis, but at zero
+        return x
+
+
+def _expand(side: Side, by_slot: Array) -> Array:
+    count = side.n_clusters[0]
+    members = side.order[: side.start[count]]
+    x = np.zeros(side.order.size)
+    x[members] = by_slot[side.slot[:count]].repeat(np.diff(side.start[: count + 1]))
+    return x * side.sign + 0.0

@@ -1,0 +1,1 @@
+"""The default solver, and the stages that it escalates through."""

@@ -1,0 +1,142 @@
+"""The default solver."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._utils.docstrings import with_shared_passages
+from ..._utils.typing import exported_from
+from .._base import Solver
+from .._iteration import Iteration
+from .._pivoting import can_pivot, pivot
+from .._problem import Point, Problem
+from .._run import Run
+from .newton import can_use_newton, newton, polish
+from .preconditioned import PreconditionedIteration
+from .restarted import RestartedIteration
+from .working_set import solve_on_working_set
+
+# The residual that is good enough while the working set still grows.
+_ROUGH = 1e-2
+# Below this residual, few pivots are left to make.
+_NEAR = 3e-3
+# First-order steps get this many tries before Newton steps, which cost far more each.
+_NEWTON_AFTER = 600
+# Columns count as correlated when A's largest eigenvalue is this many times its diagonal.
+_CORRELATED = 6.0
+# With at most this many distinct lambdas, few pivots are spent on reordering.
+_NEARLY_FLAT = 8
+# Larger eigenproblems are slow, and cannot be interrupted.
+_LARGEST_SPECTRUM = 2000
+# Up to this many columns, and this many multiply-adds to form A, a working set may not pay.
+_NARROW = 500
+_CHEAP_GRAM = 3e8
+
+
+@exported_from("skods.solvers")
+@with_shared_passages
+class PDSP(Solver):
+    """The tuned primal-dual solver, ``solver="pdsp"``.
+
+    It works on a small, growing set of columns, with restarted and automatically balanced PDSP
+    steps. Where correlated columns slow those down, it preconditions them. For the L1 and
+    sorted-L1 norms it finishes exactly, by pivoting. Its history also holds the checks on the
+    working set, so the curve jumps up when columns are added.
+
+    Parameters
+    ----------
+    {stopping}
+    """
+
+    def __init__(self, *, stopping: str = "certificate", record_history: bool = False) -> None:
+        self.stopping = stopping
+        self.record_history = record_history
+
+    def _prepare(self, problem: Problem, n_solves: int) -> Problem:
+        if _prefers_all_columns(problem, n_solves):
+            return replace(problem, gram=problem.gram.restrict(np.arange(problem.size)))
+        if _allows_working_set(problem):
+            return problem
+        return replace(problem, gram=problem.gram.whole())
+
+    def _improve(self, problem: Problem, start: Point, run: Run) -> Point:
+        if problem.gram.apply_kernel is None and _allows_working_set(problem):
+            return solve_on_working_set(problem, start, run, _escalate)
+        return _escalate(problem, start, run, None)
+
+
+def _prefers_all_columns(problem: Problem, n_solves: int) -> bool:
+    """Whether forming all of A once is cheaper than choosing columns."""
+    if problem.size > _NARROW:
+        return False
+    if problem.size <= 64 + 4 * n_solves:
+        return True
+    if problem.gram.cost * problem.size > _CHEAP_GRAM:
+        return False
+    # Where most columns object to w = 0, a working set would take several rounds to hold them.
+    objecting = np.count_nonzero(problem.constraint.prox(problem.b, problem.alpha))
+    return bool(objecting > 0.75 * problem.size)
+
+
+def _allows_working_set(problem: Problem) -> bool:
+    return problem.penalty.allows_working_set and problem.constraint.allows_working_set
+
+
+def _escalate(problem: Problem, point: Point, run: Run, check_cost: float | None) -> Point:
+    """Try the methods from the cheapest to start to the surest to finish.
+
+    Budgets count steps and not seconds, so a fit always takes the same route.
+    """
+    gram, target = problem.gram, run.tol / 2
+    enough = target if check_cost is None or point.residual <= _ROUGH else max(target, _ROUGH)
+    if point.residual <= target:
+        return point
+    polyhedral = can_pivot(problem)
+    if polyhedral and _pivots_go_first(problem):
+        vertex = pivot(problem, point, run, 100 + 10 * problem.size)
+        if vertex.residual <= enough:
+            return vertex
+
+    iteration: Iteration = RestartedIteration(problem, point)
+    if gram.apply_kernel is not None and gram.max_rank <= _LARGEST_SPECTRUM:
+        # Plain steps get about the time that preconditioning would take to set up.
+        trial = 0.3 * gram.max_rank**2 / gram.size + (0 if _is_correlated(problem) else 300)
+        if trial > 100:
+            # While they cost less than a check on the whole problem, they go for full accuracy.
+            affordable = (check_cost or 0) / (gram.cost + 50 * gram.size)
+            if iteration.run(run, target, min(affordable, trial)).residual <= _NEAR:
+                enough = target
+            point = iteration.run(run, enough, trial)
+            if point.residual <= enough or run.is_over:
+                return point
+        iteration = PreconditionedIteration(problem, point)
+
+    smooth = can_use_newton(problem)
+    budget, newton_after = 128.0, _NEWTON_AFTER * (4 if polyhedral else 1)
+    while True:
+        point = finished = iteration.run(run, enough, budget)
+        if point.residual <= enough or run.is_over or iteration.has_diverged:
+            return point
+        if polyhedral and (point.residual < _NEAR or budget > 1000):
+            finished = pivot(problem, point, run, int(budget))
+        elif smooth and point.residual < _NEAR:
+            finished = polish(problem, point, run)
+        if smooth and finished.residual > enough and budget > newton_after:
+            finished, newton_after = newton(problem, point, run, enough), 10 * newton_after
+        if finished.residual <= enough:
+            return finished
+        budget *= 1.5
+
+
+def _is_correlated(problem: Problem) -> bool:
+    return problem.gram.norm > _CORRELATED * problem.gram.mean_diagonal
+
+
+def _pivots_go_first(problem: Problem) -> bool:
+    terms = problem.penalty, problem.constraint
+    if all(term.is_separable for term in terms):
+        return True
+    polytopes = filter(None, (term.polytope() for term in terms))
+    return all(p.n_ordered <= _NEARLY_FLAT for p in polytopes) and _is_correlated(problem)

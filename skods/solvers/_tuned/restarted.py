@@ -1,0 +1,67 @@
+"""The PDSP step with Halpern anchoring, reflection, restarts and rebalanced step lengths."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._utils.typing import Array
+from ..._utils.vectors import assign, dot, mix, mix3
+from .._iteration import Function, Iteration, Operands, has_settled, solver_loop
+from .._problem import Point, Problem
+from .halpern import CLOCK_SIZE, anchored_step, retuned
+
+
+@solver_loop
+def _loop(
+    apply: Function,
+    prox_f: Function,
+    prox_g: Function,
+    operands: Operands,
+    state: Array,
+    scalars: Array,
+    steps: int,
+    move_tol: float,
+) -> int:
+    matrix, f, g, b, alpha = operands
+    # Each row is (w, v, A w, A v). Mixing the products too leaves only sparse vectors to multiply.
+    current, stepped, anchor, change = state[0], state[1], state[2], state[3]
+    p = b.size
+    w, v, Aw, Av = current[:p], current[p : 2 * p], current[2 * p : 3 * p], current[3 * p :]
+    w1, v1, Aw1, Av1 = stepped[:p], stepped[p : 2 * p], stepped[2 * p : 3 * p], stepped[3 * p :]
+    dw, dv, Adw = change[:p], change[p : 2 * p], change[2 * p : 3 * p]
+    length, units, clock = scalars[0], scalars[1], scalars[3:]
+    for step in range(steps):
+        tau, sigma = length / scalars[2], length * scalars[2]
+        mix(dw, 1.0, w, tau, Av)
+        prox_f(dw, tau, f, w1)
+        apply(matrix, w1, Aw1)
+        mix3(dv, 1.0, b, -2.0, Aw1, 1.0, Aw)
+        mix(dw, 1.0, v, sigma, dv)
+        prox_g(dw, sigma * alpha, g, v1)
+        apply(matrix, v1, Av1)
+        if move_tol > 0.0 and has_settled(w1, w, v1, v, units, move_tol):
+            return step + 1
+
+        # The squared fixed-point error, in the norm that the step does not expand.
+        mix(change, 1.0, stepped, -1.0, current)
+        error = dot(dw, dw) / tau + dot(dv, dv) / sigma + 2.0 * dot(dv, Adw)
+        if anchored_step(current, stepped, anchor, error, clock):
+            mix(change, 1.0, stepped, -1.0, anchor)
+            scalars[2] = retuned(scalars[2], dot(dv, dv), dot(dw, dw), units)
+            assign(anchor, stepped)
+    return 0
+
+
+class RestartedIteration(Iteration):
+    loop = _loop
+
+    def __init__(self, problem: Problem, start: Point) -> None:
+        super().__init__(problem, start)
+        row = np.concatenate([start.w, start.v, problem.b - start.correlations, start.subgradient])
+        self.state = np.tile(row, (4, 1))
+        balance = problem.balance
+        self.scalars = np.array([1 / problem.gram.norm, balance, balance, *[0.0] * CLOCK_SIZE])
+
+    def candidates(self) -> list[tuple[Array, Array]]:
+        w, v, _, _ = self.state[1].reshape(4, -1)
+        return [(w, v)]

@@ -1,0 +1,49 @@
+"""Estimators pickled by a release open in every later one.
+
+For a new release, run this file as a script on the oldest supported NumPy. Never rewrite a stored
+file: migrate it in ``__setstate__``.
+"""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.base import clone
+
+import skods
+from skods import penalties, solvers
+
+FOLDER = Path(__file__).parent.parent / "stored_models"
+
+
+@pytest.mark.parametrize("release", ["0.1.0"])
+def test_stored_models_predict_and_refit(release):
+    X, y, stored = pickle.loads((FOLDER / f"{release}.pickle").read_bytes())
+    for model, predictions in stored:
+        assert_allclose(model.predict(X), predictions)
+        assert model.transform(X).shape[1] == np.count_nonzero(model.coef_)
+        assert_allclose(clone(model).fit(X, y).predict(X), model.fit(X, y).predict(X), atol=1e-4)
+
+
+if __name__ == "__main__":
+    X, y, _ = skods.datasets.make_sparse_regression(30, 4, 2, amplitude=6, random_state=0)
+    pairs = [
+        (penalties.L1([0, 1, 1, 2]), solvers.PDSP(record_history=True)),
+        (penalties.SortedL1(), solvers.PlainPDSP()),
+        (penalties.GroupL2([0, 0, 1, 1]), solvers.LADMM()),
+        (penalties.KSupport(2), solvers.TFOCS()),
+        (penalties.ElasticNet(), solvers.MirrorProx()),
+        ("l1", solvers.HPE()),
+    ]
+    models = [
+        skods.OrderedDantzigSelector(warm_start=True, refit_ols=True),
+        skods.GeneralizedDantzigSelectorCV(alphas=3),
+        skods.MultiSplitDantzigSelector(n_splits=3, random_state=0),
+        *(skods.GeneralizedDantzigSelector(0.05, penalty=p, solver=s) for p, s in pairs),
+    ]
+    stored = [(model, model.fit(X, y).predict(X)) for model in models]
+    FOLDER.mkdir(exist_ok=True)
+    with open(FOLDER / f"{skods.__version__}.pickle", "xb") as file:
+        pickle.dump((X, y, stored), file, protocol=4)
