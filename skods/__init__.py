@@ -1,6 +1,7 @@
 """Ordered and generalized Dantzig selectors for scikit-learn."""
 
 from . import datasets, metrics, penalties, plot, solvers
+from ._estimators.credible_sets import CredibleSetSelector
 from ._estimators.cross_validated import GeneralizedDantzigSelectorCV
 from ._estimators.generalized import GeneralizedDantzigSelector
 from ._estimators.multi_split import MultiSplitDantzigSelector
@@ -13,6 +14,7 @@ from .penalties._lambdas import lambda_sequence
 __version__ = "0.1.0"
 
 __all__ = [
+    "CredibleSetSelector",
     "FDRSimulation",
     "FDRWarning",
     "GeneralizedDantzigSelector",

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from .._storage import Storage
+from .._storage import ALL, Storage
 from .._utils.typing import Array
 from .rows import Rows
 
@@ -28,8 +28,8 @@ class Design(ABC):
         self.n_features = storage.n_features
 
     @abstractmethod
-    def combine(self, coefs: Array) -> Array:
-        """``coefs @ Z.T``, reading only the columns in use."""
+    def combine_columns(self, columns: Array, coefs: Array) -> Array:
+        """``coefs @ Z[:, columns].T``."""
 
     @abstractmethod
     def correlate(self, vectors: Array) -> Array:
@@ -39,12 +39,17 @@ class Design(ABC):
     def _gram(self, columns: Array, n_new: int) -> Array: ...
 
     @abstractmethod
-    def take(self, columns: Array) -> Array:
+    def take(self, columns: Array, rows: Array | slice = ALL) -> Array:
         """A dense copy of some columns."""
 
     @abstractmethod
     def to_user_units(self, w: Array, fixed_coef: Array) -> tuple[Array, float]:
         """The coefficients and intercept on X that give ``Z @ w + fixed_coef @ fixed``."""
+
+    def combine(self, coefs: Array) -> Array:
+        """``coefs @ Z.T``, reading only the columns in use."""
+        columns = np.flatnonzero(coefs.any(axis=0))
+        return self.combine_columns(columns, coefs[:, columns])
 
     def gram(self, columns: Array, n_new: int | None = None) -> Array:
         """The last ``n_new`` rows (by default, all) of A's block for ``columns``."""

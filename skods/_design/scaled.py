@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._storage import Storage
+from .._storage import ALL, Storage
 from .._utils.typing import Array
 from .base import Design
 from .rows import Rows
@@ -46,11 +46,10 @@ class ScaledDesign(Design):
         design = cls(storage, rows, shift + offset if center else None, spread, standardize)
         return design, products * design.inverse_scale
 
-    def combine(self, coefs: Array) -> Array:
-        columns = np.flatnonzero(coefs.any(axis=0))
+    def combine_columns(self, columns: Array, coefs: Array) -> Array:
         if not columns.size:
             return np.zeros((len(coefs), self.storage.n_rows))
-        raw = coefs[:, columns] * self.inverse_scale[columns]
+        raw = coefs * self.inverse_scale[columns]
         fitted = self.storage.combine(self._inner, columns, raw)
         return fitted - (raw @ self._outer[columns])[:, None]
 
@@ -68,8 +67,8 @@ class ScaledDesign(Design):
         block *= inverse_scale
         return block
 
-    def take(self, columns: Array) -> Array:
-        block = self.storage.take(slice(None), columns)
+    def take(self, columns: Array, rows: Array | slice = ALL) -> Array:
+        block = self.storage.take(rows, columns)
         block -= self.mean[columns]
         block *= self.inverse_scale[columns]
         return block

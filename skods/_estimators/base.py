@@ -60,7 +60,7 @@ class BaseSelector(SelectorMixin, RegressorMixin, BaseEstimator):
         return self._fit_draft(X, y, sample_weight)
 
     def _fit_draft(self: _Self, X: Matrix, y: Any, sample_weight: Any, **extra: Any) -> _Self:
-        settings = Settings.checked(self.solver, self.tol, self.max_iter, self.verbose)
+        settings = self._settings()
         self._check_parameters()
 
         draft = copy.copy(self)
@@ -91,6 +91,9 @@ class BaseSelector(SelectorMixin, RegressorMixin, BaseEstimator):
                 resolve = resolve_solver if name == "solver" else partial(as_penalty, name)
                 params[name] = resolve(value)
         return super().set_params(**params)
+
+    def _settings(self) -> Settings:
+        return Settings.checked(self.solver, self.tol, self.max_iter, self.verbose)
 
     @abstractmethod
     def _check_parameters(self) -> None:

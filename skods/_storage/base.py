@@ -8,6 +8,8 @@ import numpy as np
 
 from .._utils.typing import Array, Matrix
 
+ALL = slice(None)
+
 
 class Storage(ABC):
     """Read-only access to X. Every ``shift`` holds one number per column, subtracted from it."""
@@ -27,7 +29,7 @@ class Storage(ABC):
         return self.n_stored * self.X.dtype.itemsize
 
     @abstractmethod
-    def take(self, rows: slice, columns: Array | slice) -> Array:
+    def take(self, rows: Array | slice, columns: Array | slice) -> Array:
         """A new dense float64 copy of a small part of X."""
 
     @abstractmethod
@@ -36,7 +38,7 @@ class Storage(ABC):
 
     @abstractmethod
     def correlate(self, shift: Array, vectors: Array) -> Array:
-        """``vectors @ (X - shift)`` for two vectors."""
+        """``vectors @ (X - shift)``."""
 
     @abstractmethod
     def combine(self, shift: Array, columns: Array, coefs: Array) -> Array:

@@ -19,7 +19,7 @@ def _reduce_chunk(chunk: Array, method: str, shift: Array, pair: Array) -> Array
     storage = DenseStorage(chunk)
     shift = np.array(shift)
     if not chunk.size:
-        return np.zeros((4 if method == "moments" else 2, 1, shift.size))
+        return np.zeros((4 if method == "moments" else len(pair), 1, shift.size))
     sums = storage.moments(shift, *pair) if method == "moments" else storage.correlate(shift, pair)
     return sums[:, None, :]
 
@@ -62,14 +62,14 @@ class DaskStorage(Storage):
         """What the client may be assumed to hold: the whole array need not fit anywhere."""
         return int(np.prod(self.X.chunksize)) * self.X.dtype.itemsize
 
-    def take(self, rows: slice, columns: Array | slice) -> Array:
+    def take(self, rows: Array | slice, columns: Array | slice) -> Array:
         return np.array(self.X[rows][:, columns].compute(), dtype=np.float64)
 
     def moments(self, shift: Array, weights: Array, y: Array) -> Array:
         return self._reduce("moments", 4, shift, np.stack([weights, y]))
 
     def correlate(self, shift: Array, vectors: Array) -> Array:
-        return self._reduce("correlate", 2, shift, vectors)
+        return self._reduce("correlate", len(vectors), shift, vectors)
 
     def combine(self, shift: Array, columns: Array, coefs: Array) -> Array:
         return (self._shifted(shift, columns) @ coefs.T).compute().T
@@ -90,7 +90,7 @@ class DaskStorage(Storage):
             "kij",
             *(self.X, "ij", method, None),
             *(da.from_array(shift, chunks=(widths,)), "j"),
-            *(da.from_array(pair, chunks=((2,), heights)), "ki"),
+            *(da.from_array(pair, chunks=(-1, heights)), "ki"),
             adjust_chunks={"k": count, "i": 1},
             meta=np.empty((0, 0, 0)),
         )

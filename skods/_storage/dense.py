@@ -108,14 +108,22 @@ class DenseStorage(Storage):
     def __init__(self, X: Array, names: Array | None = None) -> None:
         super().__init__(_readable(X), names)
 
-    def take(self, rows: slice, columns: Array | slice) -> Array:
+    def take(self, rows: Array | slice, columns: Array | slice) -> Array:
+        if not (isinstance(rows, slice) or isinstance(columns, slice)):
+            rows = rows[:, None]
         return self.X[rows, columns].astype(np.float64, copy=isinstance(columns, slice))
 
     def moments(self, shift: Array, weights: Array, y: Array) -> Array:
         return self._sweep(_moments_by_rows, _moments_by_columns, 4, shift, (weights, y))
 
     def correlate(self, shift: Array, vectors: Array) -> Array:
-        return self._sweep(_correlate_by_rows, _correlate_by_columns, 2, shift, vectors)
+        pairs = np.resize(vectors, (-(-len(vectors) // 2), 2, self.n_rows))
+        return np.vstack(
+            [
+                self._sweep(_correlate_by_rows, _correlate_by_columns, 2, shift, pair)
+                for pair in pairs
+            ]
+        )[: len(vectors)]
 
     def combine(self, shift: Array, columns: Array, coefs: Array) -> Array:
         out = np.empty((len(coefs), self.n_rows))

@@ -49,7 +49,7 @@ class SparseStorage(Storage):
     def n_stored(self) -> int:
         return self.X.nnz
 
-    def take(self, rows: slice, columns: Array | slice) -> Array:
+    def take(self, rows: Array | slice, columns: Array | slice) -> Array:
         part = self.X[rows] if isinstance(columns, slice) else self.X[:, columns][rows]
         return part.toarray().astype(np.float64)
 
@@ -71,7 +71,8 @@ class SparseStorage(Storage):
         return np.where(count == np.count_nonzero(weights), shift, 0.0)
 
     def correlate(self, shift: Array, vectors: Array) -> Array:
-        return np.ascontiguousarray(self._sums(shift, vectors, 2))
+        pairs = np.resize(vectors, (-(-len(vectors) // 2), 2, self.n_rows))
+        return np.vstack([self._sums(shift, pair, 2) for pair in pairs])[: len(vectors)]
 
     def combine(self, shift: Array, columns: Array, coefs: Array) -> Array:
         return (self._shifted(shift, columns) @ coefs.T).T

@@ -90,6 +90,9 @@ _PASSAGES = {
             The coefficients, in the units of X and y. Unselected ones are exactly zero.
         intercept_ : float
             The intercept.
+        {input_attributes}
+        """,
+    "input_attributes": """
         n_features_in_ : int
             The number of features seen in `fit`.
         feature_names_in_ : ndarray of shape (n_features,)
@@ -114,12 +117,16 @@ _PASSAGES = {
 def with_shared_passages(documented: _Documented) -> _Documented:
     """Replace each docstring line that reads ``{name}`` by that passage."""
     target: Any = documented
+    target.__doc__ = _filled(target.__doc__ or "")
+    return documented
+
+
+def _filled(text: str) -> str:
     lines = []
-    for line in (target.__doc__ or "").splitlines():
+    for line in text.splitlines():
         name = line.strip()
         if name.startswith("{") and name[1:-1] in _PASSAGES:
-            passage = textwrap.dedent(_PASSAGES[name[1:-1]]).strip()
+            passage = _filled(textwrap.dedent(_PASSAGES[name[1:-1]]).strip())
             line = textwrap.indent(passage, line[: line.index("{")])
         lines.append(line)
-    target.__doc__ = "\n".join(lines)
-    return documented
+    return "\n".join(lines)

@@ -19,11 +19,11 @@ def run_tasks(
     items: Sequence[Any],
     n_jobs: int | None,
     progress: Progress,
-    unit: str,
+    unit: str | None,
 ) -> list[_Result]:
     """Map ``task`` over ``items``, in threads by default: they share X and the compiled code."""
     calls = [
-        (task, item, f"{unit} {i + 1} of {len(items)} done", progress)
+        (task, item, unit and f"{unit} {i + 1} of {len(items)} done", progress)
         for i, item in enumerate(items)
     ]
     n_workers = min(effective_n_jobs(n_jobs), len(items))
@@ -37,7 +37,10 @@ def run_tasks(
         raise
 
 
-def _announced(task: Callable[[Any], _Result], item: Any, done: str, progress: Progress) -> _Result:
+def _announced(
+    task: Callable[[Any], _Result], item: Any, done: str | None, progress: Progress
+) -> _Result:
     result = task(item)
-    progress.say(done)
+    if done:
+        progress.say(done)
     return result

@@ -20,8 +20,11 @@ class Progress:
             self._last = time.time()
             print(f"[skods {self._last - self._started:7.2f}s] {message}", flush=True)
 
-    def __call__(self, n_iter: int, residual: float) -> None:
+    def check(self) -> None:
         if self.cancelled:
             raise CancelledError
+
+    def __call__(self, n_iter: int, residual: float) -> None:
+        self.check()
         if self.verbose > 1 or (self.verbose and time.time() - self._last >= 1.0):
             self.say(f"iteration {n_iter}, residual {residual:.2e}")
