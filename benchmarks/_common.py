@@ -8,14 +8,18 @@ import platform
 import statistics
 import sys
 import time
+import tracemalloc
 from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Callable
 
 import numpy as np
+from scipy import sparse
 
 RESULTS = Path(__file__).resolve().parent.parent / "doc" / "results"
+#: The number of signals in `wide_response`.
+SIGNALS = 20
 
 
 def arguments(description: str | None, *, data: bool = False, **counts: tuple[int, int]) -> Any:
@@ -37,6 +41,11 @@ def arguments(description: str | None, *, data: bool = False, **counts: tuple[in
 def load(folder: Path, name: str) -> tuple[np.ndarray, np.ndarray]:
     with np.load(folder / f"{name}.npz") as archive:
         return archive["X"], archive["y"].astype(float)
+
+
+def extras(folder: Path, name: str) -> dict[str, np.ndarray]:
+    with np.load(folder / f"{name}.npz") as archive:
+        return dict(archive)
 
 
 def standardized(X: np.ndarray) -> np.ndarray:
@@ -62,6 +71,40 @@ def duration(seconds: float) -> str:
 
 def geometric_mean(values: Sequence[float]) -> float:
     return float(np.exp(np.mean(np.log(values))))
+
+
+def rates(proportions: Any, powers: Any) -> str:
+    """The FDR with its standard error, and the power if there were signals."""
+    error = np.std(proportions, ddof=1) / np.sqrt(len(proportions))
+    return f"{np.mean(proportions):.3f} ({error:.3f}) / {np.mean(powers):.2f}".replace(" / nan", "")
+
+
+def peak_memory(function: Callable[[], Any]) -> float:
+    """The most megabytes that a call had allocated at once."""
+    tracemalloc.start()
+    function()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def genotypes(path: Path, p: int, rng: np.random.Generator) -> np.ndarray:
+    """A map of 2000 rows of independent int8 genotypes."""
+    X = np.lib.format.open_memmap(path, "w+", np.int8, (2000, p))
+    thresholds = rng.integers(13, 128, p, dtype=np.uint8)  # allele frequencies, 0.05 to 0.5
+    for row in X:
+        alleles = np.frombuffer(rng.bytes(2 * p), np.uint8).reshape(2, p) < thresholds
+        row[:] = alleles[0].view(np.int8) + alleles[1].view(np.int8)
+    X.flush()
+    return np.load(path, mmap_mode="r")
+
+
+def wide_response(X: Any, rng: np.random.Generator) -> np.ndarray:
+    """Signals at twice the edge of detection in the first columns, and noise of size 1."""
+    columns = X[:, :SIGNALS].toarray() if sparse.issparse(X) else X[:, :SIGNALS].astype(float)
+    columns = columns - columns.mean(axis=0)
+    signal = (columns / np.linalg.norm(columns, axis=0)).sum(axis=1)
+    return 2 * np.sqrt(2 * np.log(X.shape[1])) * signal + rng.standard_normal(X.shape[0])
 
 
 def _processor() -> str:

@@ -12,11 +12,13 @@ from scipy import sparse
 from scipy.optimize import LinearConstraint, milp
 
 
-def slope(lambdas: np.ndarray, alpha: float, standardize: bool = True) -> Any:
+def slope(
+    lambdas: np.ndarray, alpha: float, standardize: bool = True, loss: str = "quadratic"
+) -> Any:
     from sortedl1 import Slope
 
     scaling = "sd" if standardize else "none"
-    return Slope(lam=lambdas, alpha=alpha, tol=1e-7, centering="mean", scaling=scaling)
+    return Slope(lam=lambdas, alpha=alpha, loss=loss, tol=1e-7, centering="mean", scaling=scaling)
 
 
 def highs(Z: np.ndarray, y: np.ndarray, alpha: float) -> np.ndarray:
@@ -50,7 +52,7 @@ def pyprimal(Z: np.ndarray, y: np.ndarray, alpha: float) -> np.ndarray:
 
 
 def _time_in_child(pipe: Any, solve: Callable[..., Any], problem: tuple[Any, ...]) -> None:
-    solve(np.eye(3), np.arange(3.0), 0.5)  # imports are not timed
+    solve(np.eye(3), np.array([0.0, 1.0, 1.0]), 0.5, *problem[3:])  # imports are not timed
     pipe.send(None)
     started = time.perf_counter()
     result = solve(*problem)

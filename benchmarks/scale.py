@@ -3,35 +3,29 @@
 from __future__ import annotations
 
 import tempfile
-import tracemalloc
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from _common import Report, arguments, duration, timed
+from _common import (
+    SIGNALS,
+    Report,
+    arguments,
+    duration,
+    genotypes,
+    peak_memory,
+    timed,
+    wide_response,
+)
 from scipy import sparse
 
 from skods import OrderedDantzigSelector
-
-SIGNALS = 20
-
-
-def response(X: Any, rng: np.random.Generator) -> np.ndarray:
-    """Signals at twice the edge of detection in the first columns, and noise of size 1."""
-    columns = X[:, :SIGNALS].toarray() if sparse.issparse(X) else X[:, :SIGNALS].astype(float)
-    columns = columns - columns.mean(axis=0)
-    signal = (columns / np.linalg.norm(columns, axis=0)).sum(axis=1)
-    return 2 * np.sqrt(2 * np.log(X.shape[1])) * signal + rng.standard_normal(X.shape[0])
 
 
 def measure(report: Report, name: str, X: Any, y: np.ndarray, sigma: float | None) -> float:
     fit = partial(OrderedDantzigSelector(sigma=sigma).fit, X, y)
     seconds, model = timed(fit, repeats=11, budget=4)
-    tracemalloc.start()
-    fit()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
     size = X.data.nbytes + X.indices.nbytes if sparse.issparse(X) else X.nbytes
     support = model.get_support()
     report.row(
@@ -39,20 +33,10 @@ def measure(report: Report, name: str, X: Any, y: np.ndarray, sigma: float | Non
         "given" if sigma else "estimated",
         duration(seconds),
         f"{size / 1e6:.0f} MB",
-        f"{peak / 1e6:.0f} MB",
+        f"{peak_memory(fit):.0f} MB",
         f"{support.sum()} ({support[:SIGNALS].sum()})",
     )
     return seconds
-
-
-def genotypes(path: Path, p: int, rng: np.random.Generator) -> np.ndarray:
-    X = np.lib.format.open_memmap(path, "w+", np.int8, (2000, p))
-    thresholds = rng.integers(13, 128, p, dtype=np.uint8)  # allele frequencies, 0.05 to 0.5
-    for row in X:
-        alleles = np.frombuffer(rng.bytes(2 * p), np.uint8).reshape(2, p) < thresholds
-        row[:] = alleles[0].view(np.int8) + alleles[1].view(np.int8)
-    X.flush()
-    return np.load(path, mmap_mode="r")
 
 
 def main() -> None:
@@ -62,7 +46,7 @@ def main() -> None:
         header = "data", "sigma", "fit", "size of X", "extra memory", "selected (true)"
         report.table("``OrderedDantzigSelector`` with 20 signals", *header)
         X = rng.standard_normal((1000, 100_000 // shrink))
-        y = response(X, rng)
+        y = wide_response(X, rng)
         given, estimated = (measure(report, "float64", X, y, sigma) for sigma in (1.0, None))
         product, _ = timed(partial(np.matmul, y, X), repeats=21)
         X = X[:, : X.shape[1] // 10].copy()
@@ -71,7 +55,7 @@ def main() -> None:
         times = []
         for p in (100_000 // shrink, 1_000_000 // shrink):
             X = genotypes(Path(folder, f"{p}.npy"), p, rng)
-            y = response(X, rng)
+            y = wide_response(X, rng)
             times.append(measure(report, "int8 memory map", X, y, 1.0))
         measure(report, "int8 memory map", X, y, None)
 
@@ -81,7 +65,7 @@ def main() -> None:
             np.arange(p, dtype=np.int32).repeat(10),
         )
         X = sparse.csc_array((rng.standard_normal(10 * p), places), shape=(n, p))
-        y = response(X, rng)
+        y = wide_response(X, rng)
         for form in (X, X.tocsr()):
             measure(
                 report, f"{form.format.upper()}, {X.nnz / 1e6:.2g} million entries", form, y, None

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ._families import resolve_family
 from ._utils.parameters import check_choice, check_integer, check_number, invalid
 from ._utils.random import as_generator, planted_coefficients
 from ._utils.typing import Array
@@ -23,6 +24,8 @@ def make_sparse_regression(
     correlation: float = 0.8,
     amplitude: float = 1.0,
     sigma: float = 1.0,
+    family: str = "gaussian",
+    intercept: float = 0.0,
     random_state: Any = None,
 ) -> tuple[Array, Array, Array]:
     """Simulate ``y = X @ coef + noise`` on centred columns of unit norm.
@@ -44,6 +47,11 @@ def make_sparse_regression(
         signals are on the edge of detection in noise of size 1.
     sigma : float, default=1.0
         The standard deviation of the Gaussian noise.
+    family : {"gaussian", "binomial", "poisson"}, default="gaussian"
+        For the last two, y is 0/1 or counts with that linear predictor, and ``coef`` is scaled so
+        that ``amplitude`` keeps its meaning for small effects.
+    intercept : float, default=0.0
+        Added to the linear predictor. -2.2 gives about 10% cases.
     random_state : int, Generator or RandomState, optional
         The seed.
 
@@ -67,6 +75,7 @@ def make_sparse_regression(
     check_choice("design", design, ("gaussian", "orthogonal", "ar", "equicorrelated"))
     check_number("correlation", correlation, 0, 1, closed=True)
     check_number("sigma", sigma, closed=True)
+    link, intercept = resolve_family(family), check_number("intercept", intercept, -math.inf)
     if design == "orthogonal" and n_samples <= n_features:
         raise invalid("n_samples", "above n_features for an orthogonal design", n_samples)
     rng = as_generator(random_state)
@@ -83,4 +92,7 @@ def make_sparse_regression(
     if design == "orthogonal":
         X = np.ascontiguousarray(np.linalg.qr(X)[0])
     X /= np.sqrt(np.einsum("ij,ij->j", X, X))
-    return X, X @ coef + sigma * rng.standard_normal(n_samples), coef
+    if link is not None:
+        coef *= link.noise_level(intercept)
+        return X, link.draw(X @ coef + intercept, rng), coef
+    return X, X @ coef + intercept + sigma * rng.standard_normal(n_samples), coef

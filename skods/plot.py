@@ -11,6 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
+from ._estimators.base import BaseSelector
+from ._estimators.families import FamilySelector
+from ._families import resolve_family
 from ._utils.columns import Columns
 from ._utils.docstrings import with_shared_passages
 from ._utils.parameters import check_integer, invalid
@@ -24,9 +27,13 @@ __all__ = [
     "plot_convergence",
     "plot_correlations",
     "plot_cv",
+    "plot_inclusion",
     "plot_path",
     "plot_scores",
 ]
+
+# Without grey, which marks the columns outside the sets.
+_SET_COLOURS = [f"C{i}" for i in (0, 1, 2, 3, 4, 5, 6, 8, 9)] + ["navy"]
 
 
 @with_shared_passages
@@ -48,9 +55,14 @@ def plot_coefficients(
     """
     coef = _fitted(model, "coef_", "a fitted linear model")
     names = _names(feature_names, coef.size, model)
-    shown = _largest(np.abs(coef), max_features)
+    shown = _largest(np.abs(coef) * _discoveries(model), max_features)
+    if getattr(model, "_group_labels", None) is not None:
+        shown = shown[np.argsort(model._group_labels[shown], kind="stable")]
+        names = names.astype(object)
+        names[shown] = [f"{model._group_labels[j]}: {names[j]}" for j in shown]
     ax = _bars(ax, names[shown], coef[shown], np.where(coef[shown] > 0, "C0", "C3"))
-    ax.set(xlabel="Coefficient", title=_selection_title(coef, shown.size))
+    scale = "" if _family(model) is None else f" (log {_family(model).effect.replace('_', ' ')})"
+    ax.set(xlabel=f"Coefficient{scale}", title=_selection_title(model, shown.size))
     return ax
 
 
@@ -75,8 +87,72 @@ def plot_scores(
     names = _names(feature_names, scores.size, model)
     shown = _largest(scores, max_features)
     ax = _bars(ax, names[shown], scores[shown], np.where(model.coef_[shown] != 0, "C0", "0.7"))
-    title = _selection_title(model.coef_, shown.size)
+    title = _selection_title(model, shown.size)
     ax.set(xlabel="Share of splits that select the feature", xlim=(0, 1), title=title)
+    return ax
+
+
+@with_shared_passages
+def plot_inclusion(
+    model: Any,
+    positions: ArrayLike | None = None,
+    *,
+    feature_names: ArrayLike | None = None,
+    max_sets: int = 10,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw each column's probability of being a signal, coloured by credible set.
+
+    A bar over each set's span stands at the set's own probability. Covariates are left out.
+
+    Parameters
+    ----------
+    model : CredibleSetSelector
+        A fitted selector.
+    positions : array-like of shape (n_features,), optional
+        Where each column stands, such as its place on the genome. By default, its index. Entries
+        for the covariates may be left out.
+    feature_names : array-like of shape (n_features,), optional
+        By default, the column names seen in ``fit``.
+    max_sets : int, default=10
+        How many of the most probable sets to name in the legend.
+    {axes}
+    """
+    chances = _fitted(model, "inclusion_probabilities_", "a CredibleSetSelector")
+    labels = model._group_labels
+    names = _names(feature_names, chances.size, model) if labels is None else labels.astype(str)
+    counted, x = (
+        np.delete(np.arange(chances.size), model._covariates),
+        np.arange(chances.size) * 1.0,
+    )
+    if positions is not None and np.shape(positions) == counted.shape != x.shape:
+        x[counted] = positions
+    elif positions is not None:
+        seen = getattr(model, "feature_names_in_", None)
+        x = np.asarray(Columns(x.size, None, seen).align("positions", positions), dtype=float)
+        if x.shape != chances.shape:
+            raise invalid("positions", f"of shape ({chances.size},)", x.shape)
+    check_integer("max_sets", max_sets, 0)
+    ax = _axes(ax, (8.5, 4.0))
+    others = counted[~model._discoveries()[counted]]
+    ax.plot(x[others], chances[others], ".", color="0.7", ms=3, rasterized=others.size > 5000)
+    for place, (columns, chance) in enumerate(zip(model.sets_, model.set_probabilities_)):
+        colour, more = _SET_COLOURS[place % len(_SET_COLOURS)], np.unique(names[columns]).size - 1
+        lead = names[columns[chances[columns].argmax()]] + f" and {more} more" * (more > 0)
+        label = f"{lead} ({chance:.2f})" if place < max_sets else None
+        ax.plot(x[columns], chances[columns], "o", color=colour, ms=4.5, label=label)
+        ax.plot([x[columns].min(), x[columns].max()], [chance] * 2, "-_", color=colour, ms=11)
+    if not model.sets_:
+        _say_nothing_selected(ax)
+    elif max_sets:
+        ax.legend(
+            title="Sets (bars: probability)",
+            fontsize="small",
+            loc="upper left",
+            bbox_to_anchor=(1, 1),
+        )
+    ax.set(xlabel="Column" if positions is None else "Position", ylabel="Inclusion probability")
+    ax.set(ylim=(-0.03, 1.05), title=_selection_title(model))
     return ax
 
 
@@ -94,15 +170,20 @@ def plot_correlations(model: Any, *, ax: Axes | None = None) -> Axes:
     {axes}
     """
     sizes = np.abs(_fitted(model, "residual_correlations_", "an OrderedDantzigSelector"))
-    order = np.argsort(-sizes, kind="stable")
-    ranks, sizes, selected = np.arange(1, sizes.size + 1), sizes[order], model.coef_[order] != 0
+    units = np.delete(np.arange(sizes.size), model._covariates)
+    selected = _discoveries(model)
+    if model._group_labels is not None:
+        selected = np.isin(model._group_labels, model._group_labels[selected])
+        units = units[np.unique(model._group_labels[units], return_index=True)[1]]
+    order = units[np.argsort(-sizes[units], kind="stable")]
+    ranks, sizes, selected = np.arange(1, order.size + 1), sizes[order], selected[order]
     ax = _axes(ax)
     ax.plot(ranks, model.lambdas_, color="C3", label="Lambda sequence")
     ax.plot(ranks[~selected], sizes[~selected], ".", color="0.6", label="Not selected")
     if selected.any():
         ax.plot(ranks[selected], sizes[selected], "o", color="C0", ms=5, label="Selected")
     ax.set(xlabel="Rank", ylabel="|Correlation with the residual|", ylim=(0, None))
-    ax.set(xscale="log" if ranks.size > 30 else "linear", title=_selection_title(model.coef_))
+    ax.set(xscale="log" if ranks.size > 30 else "linear", title=_selection_title(model))
     ax.legend(loc="lower left")
     return ax
 
@@ -163,6 +244,12 @@ def plot_cv(model: Any, *, ax: Axes | None = None) -> Axes:
     {axes}
     """
     errors = _fitted(model, "mse_path_", "a GeneralizedDantzigSelectorCV")
+    label = "Mean squared error" if _family(model) is None else "Mean deviance"
+    if getattr(model, "score_path_", None) is not None:
+        errors, label = (
+            model.score_path_,
+            model.scoring if isinstance(model.scoring, str) else "Score",
+        )
     feasible = np.isfinite(errors).all(axis=1)
     alphas, errors = model.alphas_[feasible], errors[feasible]
     mean, n_folds = errors.mean(axis=1), errors.shape[1]
@@ -172,7 +259,7 @@ def plot_cv(model: Any, *, ax: Axes | None = None) -> Axes:
     ax.fill_between(alphas, mean - spread, mean + spread, alpha=0.2, label="One standard error")
     ax.axvline(model.alpha_, color="C3", linestyle="--", label=f"alpha_ = {model.alpha_:.3g}")
     _alpha_axis(ax)
-    ax.set(ylabel="Mean squared error", title=_selection_title(model.coef_))
+    ax.set(ylabel=label, title=_selection_title(model))
     ax.legend()
     return ax
 
@@ -208,14 +295,14 @@ def _fitted(model: Any, attribute: str, needed: str) -> Any:
     return getattr(model, attribute)
 
 
-def _axes(ax: Axes | None) -> Axes:
+def _axes(ax: Axes | None, size: tuple[float, float] | None = None) -> Axes:
     if ax is not None:
         return ax
     try:
         from matplotlib import pyplot
     except ImportError as error:
         raise ImportError("skods.plot needs matplotlib: pip install matplotlib") from error
-    return pyplot.subplots(layout="constrained")[1]
+    return pyplot.subplots(figsize=size, layout="constrained")[1]
 
 
 def _names(given: ArrayLike | None, n_features: int, model: Any = None) -> Array:
@@ -246,10 +333,27 @@ def _bars(ax: Axes | None, names: Array, values: Array, colours: Array) -> Axes:
     return ax
 
 
-def _selection_title(coef: Array, shown: int | None = None) -> str:
-    selected = np.count_nonzero(coef)
-    cut = f" (top {shown} shown)" if shown is not None and shown < selected else ""
-    return f"{selected} of {coef.size} features selected{cut}"
+def _family(model: Any) -> Any:
+    return resolve_family(model.family) if isinstance(model, FamilySelector) else None
+
+
+def _discoveries(model: Any) -> Array:
+    return model._discoveries() if isinstance(model, BaseSelector) else model.coef_ != 0
+
+
+def _selection_title(model: Any, shown: int | None = None) -> str:
+    found, labels = _discoveries(model), getattr(model, "_group_labels", None)
+    counted = np.delete(np.arange(found.size), getattr(model, "_covariates", []))
+    cut = f" (top {shown} shown)" if shown is not None and shown < found.sum() else ""
+    if labels is None:
+        title = f"{found.sum()} of {counted.size} features selected"
+    else:
+        title = (
+            f"{np.unique(labels[found]).size} of {np.unique(labels[counted]).size} groups selected"
+        )
+    if getattr(model, "sets_", None):
+        title += f", in {len(model.sets_)} set{'s' * (len(model.sets_) > 1)}"
+    return title + cut
 
 
 def _say_nothing_selected(ax: Axes) -> None:

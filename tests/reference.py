@@ -119,3 +119,15 @@ def conic_form(penalty, x, radius=None):
     if radius:
         return [s / max(radius * c, 1) <= min(radius * c, 1) for s, c in zip(sizes, bounds)]
     return sum(size * cost for size, cost in zip(sizes, costs / np.median(costs[costs > 0]))), []
+
+
+def glm_data(family, n=150, p=12, seed=0):
+    """Columns, and 0/1 or counts that depend on the first three."""
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((n, p))
+    predictor = X[:, :3] @ [1.5, -1.2, 1.0]
+    if family == "binomial":
+        return X, 1 * (predictor + rng.logistic(size=n) > 0)
+    if family == "poisson":
+        return X, rng.poisson(np.exp(0.4 * predictor + 0.5))
+    return X, predictor + rng.standard_normal(n)

@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from .._storage import ALL, Storage
+from .._utils.columns import Groups
 from .._utils.typing import Array
 from .rows import Rows
 
@@ -21,6 +22,7 @@ class Design(ABC):
     column_scale: Array
     #: An orthonormal basis of the fixed part, as rows. The intercept, if any, is the first.
     fixed: Array
+    groups: Groups | None = None
 
     def __init__(self, storage: Storage, rows: Rows) -> None:
         self.storage = storage
@@ -45,6 +47,11 @@ class Design(ABC):
     @abstractmethod
     def to_user_units(self, w: Array, fixed_coef: Array) -> tuple[Array, float]:
         """The coefficients and intercept on X that give ``Z @ w + fixed_coef @ fixed``."""
+
+    @property
+    def informative(self) -> Array:
+        """A mask of the columns of X that Z is made of."""
+        return self.column_scale > 0
 
     def combine(self, coefs: Array) -> Array:
         """``coefs @ Z.T``, reading only the columns in use."""

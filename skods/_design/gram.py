@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from typing import Callable
 
 import numpy as np
 from numba import types
@@ -19,6 +20,16 @@ APPLY = types.FunctionType(_SIGNATURE)
 
 # A block of A is kept in memory if it is smaller than X or than this.
 _ALWAYS_AFFORDABLE_BYTES = 2**27
+
+
+def product_kernel(function: Callable[[Array, Array, Array], None]) -> Callback:
+    return Callback(function, _SIGNATURE)
+
+
+def affordable_entries(design: Design) -> int:
+    # A mapped X may be larger than memory, and pivoting needs several blocks.
+    budget = min(design.storage.n_bytes, physical_memory() / 16)
+    return int(max(_ALWAYS_AFFORDABLE_BYTES, budget) // 8)
 
 
 def _apply_dense(matrix: Array, x: Array, out: Array) -> None:
@@ -39,9 +50,14 @@ def _nonzero_eigenpairs(matrix: Array) -> tuple[Array, Array]:
 
 
 class Gram(ABC):
-    """A symmetric positive semi-definite matrix."""
+    """A symmetric positive semi-definite matrix A, or a map of w whose derivative is one."""
 
+    is_linear = True
+    #: Whether `derivatives` and `along` are available.
+    has_derivatives = False
+    #: The compiled map of w, and the product of A with v where that is not the same.
     apply_kernel: Callback | None = None
+    dual_kernel: Callback | None = None
     matrix = np.empty((0, 0))
 
     def __init__(self, size: int, max_rank: int, cost: int) -> None:
@@ -52,13 +68,39 @@ class Gram(ABC):
 
     def apply_into(self, matrix: Array, x: Array, out: Array) -> None:
         """`apply_kernel`, for a loop that runs as Python."""
+        out[:] = self.times(x) if self.is_linear else self.times_both(x, x)[0]
+
+    def dual_into(self, matrix: Array, x: Array, out: Array) -> None:
         out[:] = self.times(x)
 
     @abstractmethod
     def times(self, x: Array) -> Array: ...
 
     def times_both(self, w: Array, v: Array) -> tuple[Array, Array]:
+        """The map of w, and its derivative there times v."""
         return self.times(w), self.times(v)
+
+    def bend(self, w: Array) -> Array | float:
+        """``A w`` less the map of w."""
+        return 0.0
+
+    def derivatives(
+        self, w: Array, v: Array, among: Array | slice = slice(None), convex: bool = False
+    ) -> tuple[Array, Array | None]:
+        """A block of A at w, and of the derivative of ``A v`` along w unless that is zero.
+
+        With ``convex``, the second keeps only its negative semi-definite terms.
+        """
+        return self.matrix[among][:, among], None
+
+    def along(self, w: Array, direction: Array) -> Callable[[float], tuple[Array, Array]]:
+        """Gives, for a length, the change in the map and A times the direction at that place."""
+        image = self.matrix @ direction
+        return lambda length: (length * image, image)
+
+    def safe_length(self, direction: Array) -> float:
+        """How much of a step the derivatives can be trusted for."""
+        return 1.0
 
     @abstractmethod
     def restrict(self, columns: Array) -> Gram:
@@ -99,6 +141,9 @@ class Gram(ABC):
 
     @lazy
     def norm(self) -> float:
+        return self._estimate_norm()
+
+    def _estimate_norm(self) -> float:
         """An upper bound on the largest eigenvalue: Lanczos, plus its error bound and 1%."""
         if isinstance(self, DenseGram) and self.size <= 72:  # where the exact value is quicker
             return float(1.01 * np.linalg.eigvalsh(self.matrix)[-1]) or 1.0
@@ -123,7 +168,8 @@ class Gram(ABC):
 
 
 class DenseGram(Gram):
-    apply_kernel = Callback(_apply_dense, _SIGNATURE)
+    has_derivatives = True
+    apply_kernel = product_kernel(_apply_dense)
 
     def __init__(self, matrix: Array, max_rank: int) -> None:
         super().__init__(len(matrix), max_rank, matrix.size)
@@ -160,7 +206,7 @@ class DenseGram(Gram):
 
 
 class _FactorGram(Gram):
-    apply_kernel = Callback(_apply_factor, _SIGNATURE)
+    apply_kernel = product_kernel(_apply_factor)
 
     def __init__(self, factor: Array) -> None:
         super().__init__(len(factor), factor.shape[1], 2 * factor.size)
@@ -190,9 +236,7 @@ class DesignGram(Gram):
         self.columns = np.arange(design.n_features) if columns is None else columns
         cost = design.storage.n_stored + design.n_features
         super().__init__(self.columns.size, design.rows.n_used, cost)
-        # A mapped X may be larger than memory, and pivoting needs several blocks.
-        budget = min(design.storage.n_bytes, physical_memory() / 16)
-        self._affordable = max(_ALWAYS_AFFORDABLE_BYTES, budget) // 8
+        self._affordable = affordable_entries(design)
         self._known = np.empty(0, dtype=np.int64)
         self._block = DenseGram(np.empty((0, 0)), 0)
 

@@ -33,6 +33,13 @@ class LeastSquares:
         """The standard error of each entry of `coef`, when ``sigma^2 / n`` is 1."""
         return np.sqrt((self._whiten**2).sum(axis=1))
 
+    def group_scores(self, labels: Array) -> tuple[Array, Array]:
+        """Each group's root mean square z-score, when ``sigma^2 / n`` is 1, and its size."""
+        groups = [np.flatnonzero(labels == label) for label in np.unique(labels)]
+        fits = [np.linalg.lstsq(self._whiten[own], self.coef[own], rcond=None)[0] for own in groups]
+        sizes = np.array([own.size for own in groups])
+        return np.sqrt(np.array([fit @ fit for fit in fits]) / sizes), sizes
+
     def identified(self) -> Array:
         """Which columns are no combination of the others."""
         return (self._vectors**2).sum(axis=1) > 1 - 1e-6
@@ -60,3 +67,30 @@ def forward_selection(gram: Array, b: Array, most: int) -> Array:
         b -= row * (b[best] / root)
         left -= row * row
     return np.cumsum(gains)
+
+
+def forward_selection_of_groups(
+    gram: Array, b: Array, labels: Array, most: int
+) -> tuple[Array, Array]:
+    """The same for groups of orthonormal columns, with the number of columns in each fit."""
+    gram, b, gains, sizes = gram.copy(), b.copy(), [0.0], [0]
+    groups = [
+        np.flatnonzero((labels == label) & (gram.diagonal() > 0)) for label in np.unique(labels)
+    ]
+    by_size = {own.size: np.array([g for g in groups if g.size == own.size]) for own in groups}
+    while True:
+        best, best_gain = None, 1e-14 * gains[-1]
+        for size, members in by_size.items():
+            if 0 < size <= most - sum(sizes):
+                blocks = gram[members[:, :, None], members[:, None, :]] + 1e-9 * np.eye(size)
+                gain = (b[members] * np.linalg.solve(blocks, b[members, None])[..., 0]).mean(axis=1)
+                if gain.max() > best_gain:
+                    best, best_gain = members[gain.argmax()], gain.max()
+        if best is None:
+            return np.cumsum(gains), np.cumsum(sizes)
+        solved = np.linalg.solve(gram[np.ix_(best, best)] + 1e-9 * np.eye(best.size), gram[best])
+        b -= b[best] @ solved
+        gram -= gram[:, best] @ solved
+        b[best] = gram[best] = 0.0
+        gains.append(best_gain * best.size)
+        sizes.append(best.size)

@@ -13,6 +13,7 @@ from .rows import Rows
 SMALLEST, LARGEST = 1e-140, 1e140
 # A spread this small, relative to the mean, is rounding error in a constant.
 ROUNDING = 4 * np.finfo(np.float64).eps
+_ROUNDING_OF_MEANS = 1e-11
 
 
 class ScaledDesign(Design):
@@ -22,7 +23,9 @@ class ScaledDesign(Design):
         super().__init__(storage, rows)
         self.fixed = np.ones((0 if mean is None else 1, storage.n_rows))
         self.mean = np.zeros(spread.size) if mean is None else mean
-        varies = spread > ROUNDING * np.abs(self.mean)
+        varies = spread > (ROUNDING if storage.fill is None else _ROUNDING_OF_MEANS) * np.abs(
+            self.mean
+        )
         self.inverse_scale = inverse_scales(spread, varies, standardize)
         self.column_scale = spread * self.inverse_scale
         self._inner = self.mean if mean is None else storage.inner_shift(mean, rows.weights)
@@ -42,6 +45,10 @@ class ScaledDesign(Design):
             extreme = ~(sizes <= LARGEST) | ((sizes < SMALLEST) & (sizes > 0))
             if extreme.any():
                 raise out_of_range(storage.describe(int(np.argmax(extreme))) + " of X")
+        # Among genotypes d is at most 2, so one entry that is over 100 away shows in its square.
+        if storage.has_codes:
+            smallest = rows.shares[rows.shares > 0].min()
+            storage.reject_coded_missing((squares - 2 * sizes > 1e4 * smallest - 1) | (shift < 0))
         spread = np.sqrt(np.maximum(squares - offset**2, 0.0) if center else squares)
         design = cls(storage, rows, shift + offset if center else None, spread, standardize)
         return design, products * design.inverse_scale

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils.validation import check_is_fitted
 
-from .._families import LinearResponse
+from .._families import LinearResponse, Response
 from .._fitting.duplicates import count_distinct_rows
 from .._fitting.solve import DEFAULT_MAX_ITER, Settings
 from .._inference.credible.chains import Sampler
 from .._inference.credible.posterior import AGREEMENT, Posterior, Search
+from .._inference.credible.surrogate import Surrogate
 from .._inference.diagnostics import warn_if_fractional
 from .._inference.noise import require_several_samples
 from .._utils.docstrings import with_shared_passages
@@ -21,8 +21,8 @@ from .._utils.parameters import check_integer, check_n_jobs, check_number
 from .._utils.random import as_generator
 from .._utils.typing import Array, exported_from
 from .._utils.warnings import FDRWarning, warn
-from ..penalties._sorted_l1 import ordered_norm
-from .base import BaseSelector
+from ..penalties._ordered import ordered_norm
+from .families import FamilySelector
 
 # The chains start from a generous selection, which need not be exact.
 _STARTING_FDR = 0.5
@@ -31,7 +31,7 @@ _STARTING_TOL = 1e-3
 
 @exported_from("skods")
 @with_shared_passages
-class CredibleSetSelector(BaseSelector):
+class CredibleSetSelector(FamilySelector):
     """Select sets of columns, of which at most ``fdr`` are expected to hold no signal.
 
     Among correlated columns the data often says only "one of these". This selector starts from
@@ -46,7 +46,7 @@ class CredibleSetSelector(BaseSelector):
     fdr : float, default=0.1
         The target for the expected share of sets that hold no signal, in (0, 1).
     max_set_size : int, optional
-        The most columns in a set. A signal with more exact copies than this is not reported.
+        The most columns (or groups) in a set. A signal with more exact copies is not reported.
     n_chains : int, default=4
         The number of chains, at least 2.
     max_draws : int, default=3000
@@ -56,17 +56,21 @@ class CredibleSetSelector(BaseSelector):
         The seed of the chains. The result does not depend on ``n_jobs``.
     {n_jobs}
     {fit_intercept}
+    {family}
+    {groups}
+    {study}
     {weight_kind}
     {verbose}
 
     Attributes
     ----------
     sets_ : list of ndarray
-        Disjoint arrays of column indices, the most probable set first. `get_support` is their union.
+        Disjoint arrays of column indices, the most probable set first. `get_support` is their
+        union, with any covariates.
     set_probabilities_ : ndarray of shape (n_sets,)
         For each set, the probability that it holds a signal.
     inclusion_probabilities_ : ndarray of shape (n_features,)
-        For each column, the probability that it is a signal.
+        For each column, the probability that it (or its group) is a signal. Covariates have 1.
     coef_ : ndarray of shape (n_features,)
         The posterior means, in the units of X and y. Columns outside the sets have some too, so
         the model predicts well even when no set is certain.
@@ -74,6 +78,7 @@ class CredibleSetSelector(BaseSelector):
         The intercept.
     n_draws_ : int
         The number of draws that each chain kept.
+    {classes}
     {input_attributes}
 
     Examples
@@ -88,6 +93,8 @@ class CredibleSetSelector(BaseSelector):
     [[12], [3, 7]]
     """
 
+    _even_scores = True
+
     def __init__(
         self,
         fdr: float = 0.1,
@@ -98,6 +105,10 @@ class CredibleSetSelector(BaseSelector):
         random_state: Any = None,
         n_jobs: int | None = None,
         fit_intercept: bool = True,
+        family: str = "gaussian",
+        groups: Any = None,
+        covariates: Any = None,
+        missing: str = "raise",
         weight_kind: str = "frequency",
         verbose: int = 0,
     ) -> None:
@@ -108,6 +119,10 @@ class CredibleSetSelector(BaseSelector):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.fit_intercept = fit_intercept
+        self.family = family
+        self.groups = groups
+        self.covariates = covariates
+        self.missing = missing
         self.weight_kind = weight_kind
         self.verbose = verbose
 
@@ -122,18 +137,20 @@ class CredibleSetSelector(BaseSelector):
         check_integer("max_draws", self.max_draws)
         check_n_jobs(self.n_jobs)
 
-    def _fit(self, response: LinearResponse, settings: Settings) -> None:
-        require_several_samples(response)
-        rng, nothing = as_generator(self.random_state), np.zeros(response.n_features)
-        posterior = Posterior([], np.empty(0), nothing, nothing, 0, 0.0, 0.0)
-        if response.y_scale > 0 and response.design.column_scale.any():
-            search = Search(response, Sampler(_room(response), rng, self.n_jobs, settings.progress))
-            search.explore(_start(response, settings), self.n_chains)
+    def _fit(self, response: Response, settings: Settings) -> None:
+        surrogate, rng = Surrogate.of(response), as_generator(self.random_state)
+        linear, nothing = surrogate.linear, np.zeros((2, response.n_features))
+        require_several_samples(linear)
+        posterior = Posterior([], np.empty(0), nothing[0], nothing[1], 0, 0.0, 0.0)
+        if linear.y_scale > 0 and linear.design.column_scale.any():
+            search = Search(surrogate, Sampler(_room(linear), rng, self.n_jobs, settings.progress))
+            search.explore(_start(linear, settings), self.n_chains)
             posterior = search.sample(self.fdr, self.max_set_size or math.inf, self.max_draws)
 
         self.sets_, self.set_probabilities_ = posterior.sets, posterior.set_probabilities
         self.inclusion_probabilities_, self.n_draws_ = posterior.inclusion, posterior.n_draws
-        self.coef_, self.intercept_ = response.to_user_units(posterior.w)
+        self.inclusion_probabilities_[self._covariates] = 1.0
+        self.coef_, self.intercept_ = surrogate.linear.to_user_units(posterior.w)
         warn_if_fractional(response.rows)
         if posterior.error > AGREEMENT:
             warn(
@@ -148,8 +165,18 @@ class CredibleSetSelector(BaseSelector):
                 FDRWarning,
             )
 
-    def _get_support_mask(self) -> Array:
-        check_is_fitted(self)
+    def _evidence(self) -> tuple[dict[str, Array], list[Array]]:
+        places = np.full(self.coef_.size, len(self.sets_))
+        for place, columns in enumerate(self.sets_):
+            places[columns] = place
+        evidence = {
+            "set": places,
+            "set_probability": np.append(self.set_probabilities_, np.nan)[places],
+            "probability": self.inclusion_probabilities_,
+        }
+        return evidence, [places, -self.inclusion_probabilities_]
+
+    def _discoveries(self) -> Array:
         mask = np.zeros(self.coef_.size, dtype=bool)
         for columns in self.sets_:
             mask[columns] = True

@@ -3,28 +3,30 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any, Callable, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn import get_config
+from sklearn.base import is_classifier
+from sklearn.metrics import get_scorer_names
 from sklearn.model_selection import KFold, check_cv
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 
 from .._families import Response
-from .._fitting.path import alpha_grid, check_grid, follow_path
-from .._fitting.solve import DEFAULT_MAX_ITER, Settings, missed
-from .._utils.columns import Columns
+from .._fitting.path import alpha_grid, check_grid
+from .._fitting.solve import DEFAULT_MAX_ITER, Settings
+from .._storage import is_foreign
 from .._utils.docstrings import with_shared_passages
 from .._utils.parallel import run_tasks
 from .._utils.parameters import check_flag, check_n_jobs, invalid
 from .._utils.typing import Array, Matrix, exported_from
 from .._utils.warnings import warn
 from ..penalties._resolve import resolve_terms
-from ..penalties._term import Term
 from ..solvers._problem import InfeasibleError
-from .base import CertifiedSelector
+from .certified import CertifiedSelector
+from .folds import Inputs, Scorer, score_fold
 
 
 @exported_from("skods")
@@ -39,12 +41,16 @@ class GeneralizedDantzigSelectorCV(CertifiedSelector):
     ----------
     {grid}
     cv : int, splitter or iterable of (train, test) indices, optional
-        As in scikit-learn; 5 folds by default.
+        As in scikit-learn; 5 folds by default, stratified for a classifier.
+    scoring : str or callable, optional
+        A scikit-learn scorer to choose alpha by. By default, the family's deviance.
     one_standard_error : bool, default=False
         Whether to take the largest alpha whose error is within one standard error of the best.
     {n_jobs}
     {terms}
     {fit_intercept}
+    {family}
+    {study}
     {refit_ols}
     {solver}
     {verbose}
@@ -56,7 +62,10 @@ class GeneralizedDantzigSelectorCV(CertifiedSelector):
     alphas_ : ndarray of shape (n_alphas,)
         The grid, in decreasing order.
     mse_path_ : ndarray of shape (n_alphas, n_folds)
-        The mean squared error on each test fold; infinite where alpha is infeasible.
+        The mean deviance on each test fold, which for the default family is the mean squared
+        error. It is infinite where alpha is infeasible.
+    score_path_ : ndarray of shape (n_alphas, n_folds) or None
+        The same for ``scoring``, if one was given. Larger is better.
     {linear_attributes}
     {certificate_attributes}
 
@@ -79,6 +88,7 @@ class GeneralizedDantzigSelectorCV(CertifiedSelector):
         alphas: int | ArrayLike = 100,
         eps: float = 1e-2,
         cv: Any = None,
+        scoring: Any = None,
         one_standard_error: bool = False,
         n_jobs: int | None = None,
         penalty: Any = "l1",
@@ -86,6 +96,9 @@ class GeneralizedDantzigSelectorCV(CertifiedSelector):
         positive: bool = False,
         standardize: bool = False,
         fit_intercept: bool = True,
+        family: str = "gaussian",
+        covariates: Any = None,
+        missing: str = "raise",
         refit_ols: bool = False,
         solver: Any = "pdsp",
         tol: float = 1e-7,
@@ -95,6 +108,7 @@ class GeneralizedDantzigSelectorCV(CertifiedSelector):
         self.alphas = alphas
         self.eps = eps
         self.cv = cv
+        self.scoring = scoring
         self.one_standard_error = one_standard_error
         self.n_jobs = n_jobs
         self.penalty = penalty
@@ -102,12 +116,16 @@ class GeneralizedDantzigSelectorCV(CertifiedSelector):
         self.positive = positive
         self.standardize = standardize
         self.fit_intercept = fit_intercept
+        self.family = family
+        self.covariates = covariates
+        self.missing = missing
         self.refit_ols = refit_ols
         self.solver = solver
         self.tol = tol
         self.max_iter = max_iter
         self.verbose = verbose
 
+    @with_shared_passages
     def fit(
         self,
         X: Matrix,
@@ -115,20 +133,21 @@ class GeneralizedDantzigSelectorCV(CertifiedSelector):
         sample_weight: ArrayLike | None = None,
         *,
         groups: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
         **params: Any,
     ) -> GeneralizedDantzigSelectorCV:
         """Choose alpha, then fit all rows. If that fails, the estimator is left as it was.
 
         Parameters
         ----------
-        X : array-like, sparse matrix, data frame or Dask array of shape (n_samples, n_features)
-            The features. They are never changed.
+        {X}
         y : array-like of shape (n_samples,)
             The target.
         sample_weight : array-like of shape (n_samples,), optional
             Frequencies, used in fitting and scoring. A row's repeats stay in one fold.
         groups : array-like of shape (n_samples,), optional
             Labels of rows, for splitters such as ``GroupKFold``.
+        {offset}
         **params : dict
             With metadata routing enabled, what else the splitter has requested.
 
@@ -137,8 +156,6 @@ class GeneralizedDantzigSelectorCV(CertifiedSelector):
         self
             The fitted estimator.
         """
-        # Splitters would copy a sparse X to CSR, only to count its rows.
-        rows = np.empty((X.shape[0], 1)) if sparse.issparse(X) else X
         if get_config()["enable_metadata_routing"]:
             params.update({} if groups is None else {"groups": groups})
             params = process_routing(self, "fit", **params)["splitter"]["split"]
@@ -149,7 +166,9 @@ class GeneralizedDantzigSelectorCV(CertifiedSelector):
             )
         else:
             params = {"groups": groups}
-        return self._fit_draft(X, y, sample_weight, split_inputs=(rows, params))
+        return self._fit_draft(
+            X, y, sample_weight, offset, inputs=Inputs(X, offset, sample_weight is not None, params)
+        )
 
     def get_metadata_routing(self) -> MetadataRouter:
         """Return the router that passes metadata, such as ``groups``, on to the splitter.
@@ -170,26 +189,38 @@ class GeneralizedDantzigSelectorCV(CertifiedSelector):
         check_grid(self.alphas, self.eps)
         check_flag("one_standard_error", self.one_standard_error)
         check_n_jobs(self.n_jobs)
+        if not (
+            self.scoring is None or callable(self.scoring) or self.scoring in get_scorer_names()
+        ):
+            raise invalid(
+                "scoring", "None, the name of a scikit-learn scorer or a callable", self.scoring
+            )
 
-    def _fit(self, response: Response, settings: Settings, split_inputs: Any = ()) -> None:
+    def _fit(self, response: Response, settings: Settings, inputs: Any = None) -> None:
         bind = partial(resolve_terms, self.penalty, self.constraint, self.positive)
         terms = bind(response.columns)
         self.alphas_ = alpha_grid(response, *terms, self.alphas, self.eps)
-        score = partial(_score_fold, response, bind, self.alphas_, self.refit_ols, settings)
-        folds = self._folds(response, *split_inputs)
-        errors, misses = zip(*run_tasks(score, folds, self.n_jobs, settings.progress, "fold"))
+        scorer = None if self.scoring is None else Scorer(self, inputs)
+        score = partial(score_fold, response, bind, self.alphas_, self.refit_ols, settings, scorer)
+        folds = self._folds(response, inputs.X, inputs.split_params)
+        errors, scores, misses = zip(
+            *run_tasks(score, folds, self.n_jobs, settings.progress, "fold")
+        )
         settings.warn_if_missed([value for fold in misses for value in fold], "Cross-validation")
         self.mse_path_ = np.column_stack(errors)
+        self.score_path_ = None if scorer is None else np.column_stack(scores)
         self.alpha_ = float(self.alphas_[self._best_index()])
         self._solve_and_store(response, settings.pose(response, *terms, self.alpha_), settings)
 
     def _folds(self, response: Response, X: Matrix, params: Any) -> list[tuple[Array, Array]]:
         """Each fold as the rows of its training part and of its test part."""
         try:
-            splitter = check_cv(self.cv)
+            splitter = check_cv(self.cv, response.target, classifier=is_classifier(self))
         except (TypeError, ValueError) as error:
             raise invalid("cv", "an integer >= 2, a splitter or an iterable", self.cv) from error
         rows = np.arange(response.design.storage.n_rows)
+        # Splitters would copy a sparse X to CSR, only to count its rows.
+        X = np.empty((rows.size, 1)) if sparse.issparse(X) or is_foreign(X) else X
         splits = splitter.split(X, response.target, **params)
         folds = [(rows[train], rows[test]) for train, test in splits]
         # A part with no weight has no rows, so its fold says nothing.
@@ -199,14 +230,17 @@ class GeneralizedDantzigSelectorCV(CertifiedSelector):
         return folds
 
     def _best_index(self) -> int:
-        means = self.mse_path_.mean(axis=1)
+        losses = self.mse_path_ if self.score_path_ is None else -self.score_path_
+        means = losses.mean(axis=1)
+        if np.isnan(means).any():
+            raise ValueError(f"scoring={self.scoring!r} is undefined (NaN) on some of the folds.")
         best = int(np.argmin(means))
         if not np.isfinite(means[best]):
             raise InfeasibleError(
                 "Every alpha is infeasible in some fold. Add larger alphas, or lift the "
                 "restriction on the coefficients (positive=True)."
             )
-        errors = self.mse_path_[best]
+        errors = losses[best]
         spread = errors.std(ddof=1) / np.sqrt(errors.size) if errors.size > 1 else 0.0
         good = means <= means[best] + spread
         feasible = int(np.isfinite(means).sum())
@@ -218,30 +252,3 @@ class GeneralizedDantzigSelectorCV(CertifiedSelector):
                 "with y. Lift it, or drop or negate those columns."
             )
         return int(good.argmax()) if self.one_standard_error else best
-
-
-def _score_fold(
-    whole: Response,
-    bind: Callable[[Columns], tuple[Term, Term]],
-    grid: Array,
-    refit_ols: bool,
-    settings: Settings,
-    fold: tuple[Array, Array],
-) -> tuple[Array, list[float]]:
-    """The test error at each alpha, and the residuals of solves that missed the tolerance."""
-    train, test = (whole.rows.part(np.bincount(rows, minlength=whole.target.size)) for rows in fold)
-    response = whole.on(train)
-    penalty, constraint = bind(response.columns)
-    errors = np.full(grid.size, np.inf)
-    misses: list[float] = []
-    try:
-        for index, solution in enumerate(
-            follow_path(response, penalty, constraint, grid, settings)
-        ):
-            misses += missed(solution)
-            w = solution.point.w
-            w = response.refit(w, penalty.positive) if refit_ols else w
-            errors[index] = response.deviances(response.predictors(w[None]))[0] @ test.shares
-    except InfeasibleError:
-        pass  # smaller alphas are infeasible too, and keep their infinite error
-    return errors, misses

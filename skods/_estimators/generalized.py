@@ -10,7 +10,7 @@ from .._utils.docstrings import with_shared_passages
 from .._utils.parameters import check_number
 from .._utils.typing import exported_from
 from ..penalties._resolve import resolve_terms
-from .base import CertifiedSelector
+from .certified import CertifiedSelector
 
 
 @exported_from("skods")
@@ -23,7 +23,7 @@ class GeneralizedDantzigSelector(CertifiedSelector):
         minimise F(w)   subject to   G*(Z'(y - Z w) / n) <= alpha
 
     The defaults give the classic L1 selector. It makes no promise about false discoveries: for
-    that, see `OrderedDantzigSelector` and `MultiSplitDantzigSelector`.
+    that, see `OrderedDantzigSelector` and `CredibleSetSelector`.
 
     Parameters
     ----------
@@ -31,6 +31,8 @@ class GeneralizedDantzigSelector(CertifiedSelector):
         The positive bound, on the scale of scikit-learn's ``Lasso``. Larger selects fewer.
     {terms}
     {fit_intercept}
+    {family}
+    {study}
     {refit_ols}
     {solver}
     {warm_start}
@@ -60,6 +62,9 @@ class GeneralizedDantzigSelector(CertifiedSelector):
         positive: bool = False,
         standardize: bool = False,
         fit_intercept: bool = True,
+        family: str = "gaussian",
+        covariates: Any = None,
+        missing: str = "raise",
         refit_ols: bool = False,
         solver: Any = "pdsp",
         tol: float = 1e-7,
@@ -73,6 +78,9 @@ class GeneralizedDantzigSelector(CertifiedSelector):
         self.positive = positive
         self.standardize = standardize
         self.fit_intercept = fit_intercept
+        self.family = family
+        self.covariates = covariates
+        self.missing = missing
         self.refit_ols = refit_ols
         self.solver = solver
         self.tol = tol

@@ -18,8 +18,8 @@ from .._utils.docstrings import with_shared_passages
 from .._utils.parallel import run_tasks
 from .._utils.parameters import check_choice, check_integer, check_n_jobs, check_number
 from .._utils.random import as_generator
-from .._utils.typing import exported_from
-from ..penalties._sorted_l1 import ordered_norm
+from .._utils.typing import Array, exported_from
+from ..penalties._ordered import ordered_norm
 from .base import BaseSelector
 
 
@@ -29,9 +29,8 @@ class MultiSplitDantzigSelector(BaseSelector):
     """Select features at a target false discovery rate, for correlated columns or few rows.
 
     Each split screens with a generous ordered Dantzig selector on half of the rows, and takes
-    least-squares p-values on the other half. The noise level need not be known. Prefer it to
-    `OrderedDantzigSelector` unless the columns are nearly uncorrelated and rows are plentiful; it
-    is slower, and finds fewer weak signals.
+    least-squares p-values on the other half. The noise level need not be known. It extends the
+    paper. `CredibleSetSelector` finds more; use this one for p-values, or to do without a prior.
 
     The FDR of the default rule is **measured** in simulations, not proved. That of
     ``aggregation="quantile"`` is **proved** for Gaussian noise if every screening keeps all true
@@ -53,6 +52,7 @@ class MultiSplitDantzigSelector(BaseSelector):
         The seed of the splits. The result does not depend on ``n_jobs`` or the order of rows.
     {n_jobs}
     {fit_intercept}
+    {study}
     {weight_kind}
     {solver}
     {verbose}
@@ -95,6 +95,8 @@ class MultiSplitDantzigSelector(BaseSelector):
         random_state: Any = None,
         n_jobs: int | None = None,
         fit_intercept: bool = True,
+        covariates: Any = None,
+        missing: str = "raise",
         weight_kind: str = "frequency",
         solver: Any = "pdsp",
         tol: float = 1e-7,
@@ -107,6 +109,8 @@ class MultiSplitDantzigSelector(BaseSelector):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.fit_intercept = fit_intercept
+        self.covariates = covariates
+        self.missing = missing
         self.weight_kind = weight_kind
         self.solver = solver
         self.tol = tol
@@ -145,4 +149,7 @@ class MultiSplitDantzigSelector(BaseSelector):
         self.coef_, self.intercept_ = response.to_user_units(response.refit(selected[tested_as]))
         warn_if_fractional(response.rows)
         redundant = np.concatenate([split.redundant for split in splits])
-        warn_of_near_copies(response, np.flatnonzero(self.coef_), redundant)
+        warn_of_near_copies(response, np.flatnonzero(self._discoveries()), redundant)
+
+    def _evidence(self) -> tuple[dict[str, Array], list[Array]]:
+        return {"score": self.scores_, "p_value": self.pvalues_}, [-self.scores_, self.pvalues_]

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._families import LinearResponse
+from .._families import Response
 from .._fitting.solve import DEFAULT_MAX_ITER, Settings
 from .._inference.diagnostics import check_selection, warn_if_fractional
 from .._inference.noise import estimate_noise
 from .._utils.docstrings import with_shared_passages
 from .._utils.parameters import check_number, invalid
-from .._utils.typing import exported_from
+from .._utils.typing import Array, exported_from
 from .._utils.warnings import warn
-from ..penalties._sorted_l1 import ordered_norm
-from .base import CertifiedSelector
+from ..penalties._ordered import ordered_norm
+from .certified import CertifiedSelector
 
 # Refitting more columns than this would rival the fit itself.
 _MOST_CHECKED = 2000
@@ -35,21 +35,26 @@ class OrderedDantzigSelector(CertifiedSelector):
     The FDR is **proved** only for orthogonal columns, ``lambdas="bh"`` and known Gaussian noise.
     It holds in simulations with independent columns and many more rows than signals. With
     correlated columns or few rows it can be several times ``fdr``: there, use
-    `MultiSplitDantzigSelector`, and check with `simulate_fdr`. The fit raises `FDRWarning` when
+    `CredibleSetSelector`, and check with `simulate_fdr`. The fit raises `FDRWarning` when
     it sees signs of that. Choosing ``fdr`` by cross-validation gives up the FDR promise.
 
     Parameters
     ----------
     fdr : float, default=0.1
         The target false discovery rate, in (0, 1). It shapes a named ``lambdas``.
-    lambdas : {"gaussian", "bh"} or array-like of shape (n_features,), default="gaussian"
-        A name for `lambda_sequence`, or a non-increasing array for noise of size 1.
+    lambdas : {"gaussian", "bh"} or array-like, default="gaussian"
+        A name for `lambda_sequence`, or a non-increasing array for noise of size 1, with an
+        entry for each group, or column that is no covariate.
     sigma : float, optional
         The standard deviation of the noise. By default it is estimated, by alternating selection
-        and least squares.
+        and least squares. For other families it is the standard deviation of a score, on the
+        scale of y: ``sqrt(dispersion * variance)``.
     standardize : bool, default=True
         Whether to scale the columns. If False, they should have unit norm already.
     {fit_intercept}
+    {family}
+    {groups}
+    {study}
     {weight_kind}
     {refit_ols}
     {solver}
@@ -61,10 +66,14 @@ class OrderedDantzigSelector(CertifiedSelector):
     {linear_attributes}
     sigma_ : float
         The noise level used. It is 0 for a constant y.
-    lambdas_ : ndarray of shape (n_features,)
-        ``sigma_`` times the sequence.
+    dispersion_ : float
+        ``sigma_ ** 2`` over the family's mean variance in the empty model. Counts that are more
+        variable than Poisson's have one above 1.
+    lambdas_ : ndarray
+        ``sigma_`` times the sequence, with an entry for each group, or column that is no covariate.
     residual_correlations_ : ndarray of shape (n_features,)
-        ``Z'(y - Z w)``, which ``lambdas_`` bounds.
+        ``Z'(y - Z w)``, which ``lambdas_`` bounds. Each column of a group has the group's norm over
+        the root of its rank.
     {certificate_attributes}
 
     Examples
@@ -79,6 +88,8 @@ class OrderedDantzigSelector(CertifiedSelector):
     True
     """
 
+    _even_scores = True
+
     def __init__(
         self,
         fdr: float = 0.1,
@@ -87,6 +98,10 @@ class OrderedDantzigSelector(CertifiedSelector):
         sigma: float | None = None,
         standardize: bool = True,
         fit_intercept: bool = True,
+        family: str = "gaussian",
+        groups: Any = None,
+        covariates: Any = None,
+        missing: str = "raise",
         weight_kind: str = "frequency",
         refit_ols: bool = False,
         solver: Any = "pdsp",
@@ -100,6 +115,10 @@ class OrderedDantzigSelector(CertifiedSelector):
         self.sigma = sigma
         self.standardize = standardize
         self.fit_intercept = fit_intercept
+        self.family = family
+        self.groups = groups
+        self.covariates = covariates
+        self.missing = missing
         self.weight_kind = weight_kind
         self.refit_ols = refit_ols
         self.solver = solver
@@ -114,34 +133,42 @@ class OrderedDantzigSelector(CertifiedSelector):
         if self.sigma is not None:
             check_number("sigma", self.sigma, closed=True)
 
-    def _fit(self, response: LinearResponse, settings: Settings) -> None:
-        norm = ordered_norm(response.columns, self.fdr, self.lambdas)
+    def _fit(self, response: Response, settings: Settings) -> None:
+        columns, linear, curvature = response.columns, response.linearised(), response.curvature
+        norm = ordered_norm(columns, self.fdr, self.lambdas)
         alpha_per_sigma = alpha_for_unit_noise(response)
-        if not self.standardize and isinstance(self.lambdas, str):
+        if not self.standardize and isinstance(self.lambdas, str) and columns.groups is None:
             _warn_unless_unit_norms(response)
 
         if self.sigma is None:
-            self.sigma_ = estimate_noise(response, norm, alpha_per_sigma, settings)
-        elif self.sigma == 0 and response.y_scale > 0:
+            self.sigma_ = curvature * estimate_noise(linear, norm, alpha_per_sigma, settings)
+        elif self.sigma == 0 and linear.y_scale > 0:
             raise invalid("sigma", "None or a number > 0, unless y is constant", self.sigma)
         else:
             self.sigma_ = float(self.sigma)
-        self.lambdas_ = self.sigma_ * norm.lambdas
+        self.dispersion_ = self.sigma_**2 / curvature
+        self.lambdas_ = self.sigma_ * norm.lambdas[: columns.n_candidates]
 
         # A constant y has the zero solution at every alpha.
         alpha = alpha_per_sigma * self.sigma_ or 1.0
         problem = settings.pose(response, norm.copy(), norm, alpha)
         point = self._solve_and_store(response, problem, settings)
-        self.residual_correlations_ = point.correlations / alpha_per_sigma
+        scores = point.correlations / alpha_per_sigma
+        self.residual_correlations_ = scores if columns.groups is None else norm.priority(scores)
 
         warn_if_fractional(response.rows)
         support = np.flatnonzero(point.w)
         # With lambdas of the user's own, there is no target to miss.
         if isinstance(self.lambdas, str) and 0 < support.size <= _MOST_CHECKED:
-            check_selection(response, support, problem.gram.block(support), self.sigma_, self.fdr)
+            gram = problem.gram if linear is response else linear.operator()
+            check_selection(linear, support, gram.block(support), self.sigma_ / curvature, self.fdr)
+
+    def _evidence(self) -> tuple[dict[str, Array], list[Array]]:
+        scores = self.residual_correlations_ / (self.sigma_ or 1.0)
+        return {"score": scores}, [-np.abs(scores).round(5)]
 
 
-def alpha_for_unit_noise(response: LinearResponse) -> float:
+def alpha_for_unit_noise(response: Response) -> float:
     return (
         1 / math.sqrt(response.n_samples)
         if response.features.standardize
@@ -149,7 +176,7 @@ def alpha_for_unit_noise(response: LinearResponse) -> float:
     )
 
 
-def _warn_unless_unit_norms(response: LinearResponse) -> None:
+def _warn_unless_unit_norms(response: Response) -> None:
     norms = response.design.column_scale[response.design.column_scale > 0] * math.sqrt(
         response.n_samples
     )

@@ -31,7 +31,11 @@ def dantzig_path(
     positive: bool = False,
     standardize: bool = False,
     fit_intercept: bool = True,
+    family: str = "gaussian",
+    covariates: Any = None,
+    missing: str = "raise",
     sample_weight: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
     solver: Any = "pdsp",
     tol: float = 1e-7,
     max_iter: int = DEFAULT_MAX_ITER,
@@ -44,15 +48,18 @@ def dantzig_path(
 
     Parameters
     ----------
-    X : array-like, sparse matrix, data frame or Dask array of shape (n_samples, n_features)
-        The features.
+    {X}
     y : array-like of shape (n_samples,)
         The target.
     {grid}
     {terms}
     {fit_intercept}
+    {family}
+    {study}
     sample_weight : array-like of shape (n_samples,), optional
         Frequencies: a weight of 2 is the same as repeating the row.
+    offset : array-like of shape (n_samples,), optional
+        A known part of the linear predictor.
     {solver}
     {verbose}
 
@@ -76,8 +83,16 @@ def dantzig_path(
     """
     settings = Settings.checked(solver, tol, max_iter, verbose)
     check_grid(alphas, eps)
-    response = check_response(
-        X, y, sample_weight, fit_intercept=fit_intercept, standardize=standardize
+    response, _ = check_response(
+        X,
+        y,
+        sample_weight,
+        offset,
+        fit_intercept=fit_intercept,
+        standardize=standardize,
+        family=family,
+        covariates=covariates,
+        missing=missing,
     )
     terms = resolve_terms(penalty, constraint, positive, response.columns)
     grid = alpha_grid(response, *terms, alphas, eps)
@@ -94,7 +109,9 @@ def dantzig_path(
             coefs[used, index] = coef[used]
             residuals.append(solution.point.residual)
             misses += missed(solution)
-            settings.progress.say(f"alpha {index + 1} of {grid.size}: {used.size} features")
+            settings.progress.say(
+                f"alpha {index + 1} of {grid.size}: {np.count_nonzero(solution.point.w)} features"
+            )
     except InfeasibleError as error:
         if not (residuals and isinstance(alphas, Integral)):
             raise

@@ -42,9 +42,7 @@ def alpha_grid(
     correlations = response.b
     if penalty.free.size:  # these are fitted at every alpha
         w = fit_unpenalised(response, penalty)
-        correlations = (
-            response.b - response.design.correlate(response.design.combine(np.stack([w, w])))[0]
-        )
+        correlations = response.b - response.operator().times_both(w, w)[0]
     # With nothing left to explain, every alpha has the same solution.
     alpha_max = constraint.dual_norm(correlations)
     if alpha_max <= 1e-12 * constraint.dual_norm(response.b):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import chdtri, ndtri
 
 from .._design import Rows
 from .._design.least_squares import LeastSquares
@@ -35,16 +35,24 @@ def check_selection(
 ) -> None:
     """Refit the ordered selector's ``support``, whose block of A is ``gram``, and judge it."""
     fit = LeastSquares(gram, response.b[support])
-    threshold = -_WEAK * ndtri(fdr * fit.rank / (2 * response.n_features))
-    scores = np.abs(fit.coef) / fit.spreads() * (math.sqrt(response.n_samples) / sigma)
+    groups, total = response.design.groups, response.columns.n_candidates
+    if groups is None:
+        scores, kind = np.abs(fit.coef) / fit.spreads(), "features"
+        threshold = -_WEAK * ndtri(fdr * fit.rank / (2 * total))
+    else:
+        (scores, sizes), kind = fit.group_scores(groups.membership[support]), "groups"
+        threshold = _WEAK * np.sqrt(chdtri(sizes, fdr * sizes.size / total) / sizes)
+    scores *= math.sqrt(response.n_samples) / sigma
     weak = int((scores < threshold).sum())
-    if weak >= 2 and weak > _TOO_MANY_WEAK * support.size:
+    if weak >= 2 and weak > _TOO_MANY_WEAK * scores.size:
         warn(
-            f"{weak} of the {support.size} selected features add little once the others are "
+            f"{weak} of the {scores.size} selected {kind} add little once the others are "
             f"refitted, so the FDR is probably above fdr={fdr:g}. That happens with correlated "
-            "columns or few rows. Use MultiSplitDantzigSelector instead.",
+            "columns or few rows. Use CredibleSetSelector instead.",
             FDRWarning,
         )
+    if groups is not None:
+        return
     left = _share_without_two_rows(response, support, fit.coef)
     # Among very few rows, any two are a large share.
     fragile = (left < min(0.5, 1 - 10 / response.n_samples)) & (scores * left < threshold)
@@ -54,7 +62,7 @@ def check_selection(
         warn(
             f"{fragile.sum()} of the {support.size} discoveries rest on one or two rows (the first "
             f"is {first}), so an outlier could explain them and fdr={fdr:g} may not hold. Check "
-            "those rows, or use MultiSplitDantzigSelector.",
+            "those rows, or use CredibleSetSelector.",
             FDRWarning,
         )
 

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from scipy.special import betaln
 
-from .._design.least_squares import forward_selection
+from .._design.least_squares import forward_selection, forward_selection_of_groups
 from .._families import LinearResponse
 from .._fitting.duplicates import count_distinct_rows
 from .._fitting.solve import Settings, missed
@@ -91,17 +91,20 @@ class _Search:
         # With enough columns to fit anything, half of the rows are kept for the noise.
         self.half_of_rows = int(rows / 2)
         self.most_columns = self.half_of_rows if self.n_varying >= rows else self.n_varying
+        groups = response.design.groups
+        self.n_units = self.n_varying if groups is None else int(np.count_nonzero(groups.ranks))
         self.sigma, self.score = self._best_of(np.zeros(1))
 
     @property
     def alpha(self) -> float:
         return self.alpha_per_sigma * self.sigma
 
-    def _best_of(self, explained: Array) -> tuple[float, float]:
-        """Sigma and score (lower is better) of the best among fits on 0, 1, 2... columns."""
-        ranks, p = np.arange(explained.size), self.n_varying
+    def _best_of(self, explained: Array, ranks: Array | None = None) -> tuple[float, float]:
+        """Sigma and score (lower is better) of the best among fits on 0, 1, 2... units."""
+        counts, p = np.arange(explained.size), self.n_units
+        ranks = counts if ranks is None else ranks
         sigmas = residual_sigma(self.response, explained, ranks, self.alpha_per_sigma)
-        log_subsets = -math.log(p + 1) - betaln(p - ranks + 1, ranks + 1)
+        log_subsets = -math.log(p + 1) - betaln(p - counts + 1, counts + 1)
         # Each column's gain is weighed by the degrees of freedom that were left to it.
         gains = np.diff(np.log(sigmas), prepend=np.log(sigmas[0]))
         misfit = np.cumsum((self.response.degrees - ranks) * gains)
@@ -122,21 +125,35 @@ class _Search:
             settings.progress.say(f"sigma {self.sigma:.6g} selects {support.size} features")
             if not (
                 self._refit(problem, support, self.most_columns, margin=1e-3)
-                or self._refit(problem, _with_runners_up(point), self.half_of_rows, _DECISIVE)
+                or self._refit(
+                    problem, _with_runners_up(problem, point), self.half_of_rows, _DECISIVE
+                )
             ):
                 return point
 
     def _refit(self, problem: Problem, columns: Array, most: int, margin: float) -> bool:
         """Take the best fit on up to ``most`` of ``columns``, if it wins by ``margin``."""
         gram, b = problem.gram.block(columns), problem.b[columns]
-        sigma, score = self._best_of(forward_selection(gram, b, most))
+        labels = problem.penalty.membership
+        if labels is None:
+            sigma, score = self._best_of(forward_selection(gram, b, most))
+        else:
+            sigma, score = self._best_of(
+                *forward_selection_of_groups(gram, b, labels[columns], most)
+            )
         improves = score < self.score - margin
         if improves:
             self.sigma, self.score = sigma, score
         return improves
 
 
-def _with_runners_up(point: Point) -> Array:
-    inside = point.w != 0
-    admit(np.abs(point.correlations), _RUNNERS_UP, inside)
-    return np.flatnonzero(inside)
+def _with_runners_up(problem: Problem, point: Point) -> Array:
+    inside, labels = point.w != 0, problem.penalty.membership
+    priority = problem.constraint.priority(point.correlations)
+    if labels is None:
+        admit(priority, _RUNNERS_UP, inside)
+        return np.flatnonzero(inside)
+    chosen, by_group = np.bincount(labels, inside) > 0, np.empty(labels.max() + 1)
+    by_group[labels] = priority
+    admit(by_group, _RUNNERS_UP // 4, chosen)
+    return np.flatnonzero(chosen[labels])

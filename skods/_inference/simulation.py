@@ -13,9 +13,11 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils.parallel import Parallel, delayed
 
-from .._design import Features, Rows
+from .._design import Design, Features, Rows
+from .._families import resolve_family
 from .._storage import check_features
-from .._utils.parameters import check_choice, check_integer, check_n_jobs, invalid
+from .._utils.columns import Columns
+from .._utils.parameters import check_choice, check_integer, check_n_jobs, check_number, invalid
 from .._utils.random import as_generator, planted_coefficients
 from .._utils.typing import Array, Matrix, exported_from
 from .._utils.warnings import FDRWarning, warn
@@ -30,13 +32,17 @@ class FDRSimulation:
     Attributes
     ----------
     fdr, fdr_se : float
-        The mean share of selected features that are false, and its standard error.
+        The mean share of discoveries (columns, groups or sets) that are false, and its
+        standard error.
     power, power_se : float
         The mean share of signals that are found (NaN with no signals), and its standard error.
     fit_time : float
         The median time of one selection, in seconds.
     false_discovery_proportions, powers : ndarray of shape (n_repeats,)
         The values behind the two means.
+    median_set_size, mean_set_size : float
+        The number of columns in a discovery, since a huge set is a cheap way to be right. It is
+        NaN if nothing was ever selected.
     """
 
     fdr: float
@@ -46,6 +52,8 @@ class FDRSimulation:
     fit_time: float
     false_discovery_proportions: Array = field(repr=False)
     powers: Array = field(repr=False)
+    median_set_size: float = 1.0
+    mean_set_size: float = 1.0
 
 
 def simulate_fdr(
@@ -55,6 +63,8 @@ def simulate_fdr(
     n_signals: int | None = None,
     amplitude: float = 2.0,
     noise: Any = "gaussian",
+    family: str | None = None,
+    intercept: float = 0.0,
     n_repeats: int = 100,
     n_jobs: int | None = None,
     random_state: Any = None,
@@ -65,12 +75,15 @@ def simulate_fdr(
     and runs the selector on that response. Only the planted columns count as true, so an exact
     copy of one counts as false: drop duplicate columns first if you would accept either.
 
+    A credible set or a group is one discovery, which is true if it holds a signal. The selector's
+    covariates get no signals, and are not scored.
+
     Parameters
     ----------
     selector : estimator or callable
         An estimator with ``get_support`` or ``coef_``, a pipeline or search that ends in one, or
-        a function of ``(X, y)`` that returns a boolean mask. Estimators are cloned, and an unset
-        ``random_state`` is seeded.
+        a function of ``(X, y)`` that returns a boolean mask or a list of sets. Estimators are
+        cloned, and an unset ``random_state`` is seeded.
     X : array-like, sparse matrix, data frame or Dask array of shape (n_samples, n_features)
         The design. The selector gets it as it is.
     n_signals : int, optional
@@ -83,6 +96,10 @@ def simulate_fdr(
     noise : {"gaussian", "student"} or callable, default="gaussian"
         ``"student"`` is heavy-tailed: t with 3 degrees of freedom, scaled to variance 1. A
         callable gets a NumPy ``Generator`` and the number of rows.
+    family : {"gaussian", "binomial", "poisson"}, optional
+        The kind of response; by default, the selector's. ``noise`` is for the first only.
+    intercept : float, default=0.0
+        Added to the linear predictor. -2.2 gives about 10% cases, and 1 counts of about 3.
     n_repeats : int, default=100
         The number of simulated responses, at least 2.
     n_jobs : int, optional
@@ -111,23 +128,58 @@ def simulate_fdr(
     check_integer("n_repeats", n_repeats, 2)
     check_n_jobs(n_jobs)
     rng = as_generator(random_state)
-    storage = check_features(X)
-    n = storage.n_rows
-    design, _ = Features(storage.held()).scan(Rows(np.ones(n)), np.zeros(n))
-    eligible = design.column_scale > 0
-    count = _signal_count(n_signals, int(eligible.sum()))
+    check_number("intercept", intercept, -math.inf)
+    link = resolve_family(family or _setting(selector, "family") or "gaussian")
+    if link is not None and noise != "gaussian":
+        raise invalid("noise", f"left at its default for family={link.name!r}", noise)
+    design, groups = _design_for(selector, X)
+    n, eligible = design.storage.n_rows, design.column_scale > 0
+    units = np.flatnonzero(eligible) if groups is None else np.unique(groups[eligible])
+    count = _signal_count(n_signals, units.size)
 
     def repeat() -> Any:
-        coef = planted_coefficients(eligible, count, amplitude, rng)
-        y = design.combine(coef[None])[0] / math.sqrt(n) + _draw_noise(noise, rng, n)
+        candidates = eligible if groups is None else _one_per_group(eligible, groups, rng)
+        coef = planted_coefficients(candidates, count, amplitude, rng)
+        signal = design.combine(coef[None])[0] / math.sqrt(n)
+        if link is None:
+            y = signal + intercept + _draw_noise(noise, rng, n)
+        else:
+            y = link.draw(link.noise_level(intercept) * signal + intercept, rng)
         return delayed(_score)(selector, X, y, coef != 0, int(rng.integers(2**31 - 1)))
 
-    scores = Parallel(n_jobs=n_jobs)(repeat() for _ in range(n_repeats))
+    scores, by_repeat = zip(*Parallel(n_jobs=n_jobs)(repeat() for _ in range(n_repeats)))
     proportions, powers, times = np.array(scores).T
-    if count == eligible.sum():
+    if count == units.size:
         proportions[:] = np.nan
-    summaries = (*_mean_and_error(proportions), *_mean_and_error(powers))
-    return FDRSimulation(*summaries, float(np.median(times)), proportions, powers)
+    sizes = np.concatenate(by_repeat) if any(map(len, by_repeat)) else np.array([np.nan])
+    summaries = (*_mean_and_error(proportions), *_mean_and_error(powers), float(np.median(times)))
+    return FDRSimulation(
+        *summaries, proportions, powers, float(np.median(sizes)), float(sizes.mean())
+    )
+
+
+def _setting(selector: Any, name: str) -> Any:
+    """The value that the selector, or the first skods estimator inside it, has for ``name``."""
+    inner = selector.get_params().values() if hasattr(selector, "get_params") else ()
+    ours = (model for model in (selector, *inner) if hasattr(model, "_discoveries"))
+    return getattr(next(ours, None), name, None)
+
+
+def _design_for(selector: Any, X: Matrix) -> tuple[Design, Array | None]:
+    """The columns that signals are planted in, and the group of each."""
+    impute = _setting(selector, "missing") == "mean"
+    storage = check_features(X, impute)
+    rows = Rows(np.ones(storage.n_rows))
+    columns = Columns(storage.n_features, rows.n_samples, storage.names)
+    columns = columns.with_roles(_setting(selector, "covariates"), _setting(selector, "groups"))
+    features = Features(storage.held(), covariates=columns.covariates, impute=impute).filled(rows)
+    return features.scan(features.fixed_part(rows))[0], columns.groups and columns.groups.membership
+
+
+def _one_per_group(eligible: Array, groups: Array, rng: np.random.Generator) -> Array:
+    shuffled, chosen = rng.permutation(np.flatnonzero(eligible)), np.zeros_like(eligible)
+    chosen[shuffled[np.unique(groups[shuffled], return_index=True)[1]]] = True
+    return chosen
 
 
 def _signal_count(n_signals: Any, n_eligible: int) -> int:
@@ -155,42 +207,65 @@ def _draw_noise(noise: Any, rng: np.random.Generator, n: int) -> Array:
     return values
 
 
-def _score(selector: Any, X: Matrix, y: Array, signals: Array, seed: int) -> tuple[float, ...]:
+def _score(selector: Any, X: Matrix, y: Array, signals: Array, seed: int) -> tuple[Any, list[int]]:
     started = time.perf_counter()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FDRWarning)  # what it would guess is being measured
         selected = _select(selector, X, y, seed)
     seconds = time.perf_counter() - started
-    if selected.shape != signals.shape:
+    is_sets = isinstance(selected, list) and all(np.ndim(found) == 1 for found in selected)
+    if not is_sets and np.shape(selected) != signals.shape:
         raise ValueError(
             f"The selector must give a mask over all {signals.size} features of X; got shape "
-            f"{selected.shape}."
+            f"{np.shape(selected)}."
         )
-    return false_discovery_proportion(signals, selected), power(signals, selected), seconds
+    sizes = [len(found) for found in selected] if is_sets else [1] * np.count_nonzero(selected)
+    return (false_discovery_proportion(signals, selected), power(signals, selected), seconds), sizes
 
 
-def _select(selector: Any, X: Matrix, y: Array, seed: int) -> Array:
+def _select(selector: Any, X: Matrix, y: Array, seed: int) -> Any:
     if not hasattr(selector, "fit"):
-        return np.asarray(selector(X, y))
+        return selector(X, y)
     model = clone(selector)
     settings = model.get_params().items()
     model.set_params(**{k: seed for k, v in settings if "random_state" in k and v is None})
-    return _support(model.fit(X, y))
+    return _found(model.fit(X, y))
 
 
-def _support(model: Any) -> Array:
+def _found(model: Any) -> Array | list[Array]:
+    """A mask of the discoveries, or their sets."""
     if hasattr(model, "best_estimator_"):
-        return _support(model.best_estimator_)
+        return _found(model.best_estimator_)
     if isinstance(model, Pipeline):
-        masks = [step.get_support() for _, step in model.steps[:-1] if hasattr(step, "get_support")]
-        if hasattr(model[-1], "get_support") or hasattr(model[-1], "coef_") or not masks:
-            masks.append(_support(model[-1]))
-        selected = masks[0].copy()
-        for mask in masks[1:]:
-            selected[selected] = mask
-        return selected
+        return _found_by_steps([step for _, step in model.steps])
+    if hasattr(model, "sets_"):
+        return model.sets_
+    if hasattr(model, "_discoveries"):
+        mask, labels = model._discoveries(), model._group_labels
+        if labels is None:
+            return mask
+        return [np.flatnonzero(mask & (labels == label)) for label in np.unique(labels[mask])]
     if hasattr(model, "get_support"):
         return model.get_support()
     if hasattr(model, "coef_"):
         return np.ravel(model.coef_) != 0
     raise invalid("selector", "an estimator with get_support or coef_", model)
+
+
+def _found_by_steps(steps: list[Any]) -> Array | list[Array]:
+    """What every step keeps, in the sets of the last one that has any."""
+    last, steps = steps[-1], [step for step in steps[:-1] if hasattr(step, "get_support")]
+    if hasattr(last, "get_support") or hasattr(last, "coef_") or not steps:
+        steps.append(last)
+    selected, sets = np.empty(0, dtype=bool), None
+    for index, step in enumerate(steps):
+        found = _found(step)
+        if not index:
+            selected = np.ones(step.n_features_in_ if isinstance(found, list) else found.size, bool)
+            columns = np.arange(selected.size)
+        if isinstance(found, list):
+            sets = [columns[own] for own in found]
+        else:
+            selected[columns[~found]] = False
+        columns = columns[step.get_support()] if index < len(steps) - 1 else columns
+    return selected if sets is None else [own[selected[own]] for own in sets if selected[own].any()]

@@ -1,6 +1,15 @@
 """X as it is stored, one file for each format, read in place."""
 
 from .base import ALL, Storage
-from .opening import check_features, is_dask_array, open_storage
+from .opening import check_features, is_dask_array, is_foreign, open_storage
+from .stack import column_stack
 
-__all__ = ["ALL", "Storage", "check_features", "is_dask_array", "open_storage"]
+__all__ = [
+    "ALL",
+    "Storage",
+    "check_features",
+    "column_stack",
+    "is_dask_array",
+    "is_foreign",
+    "open_storage",
+]

@@ -2,22 +2,37 @@
 
 from __future__ import annotations
 
+import copy
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 
 import numpy as np
 
 from .._utils.typing import Array, Matrix
 
 ALL = slice(None)
+#: The most entries in a float64 copy of some columns.
+BLOCK_ENTRIES = 2**20
+#: What bed-reader writes for a missing call in an int8 array.
+MISSING_CALL = -127
+MISSING_ADVICE = "Pass missing='mean', or impute or drop such values first."
 
 
 class Storage(ABC):
     """Read-only access to X. Every ``shift`` holds one number per column, subtracted from it."""
 
+    #: What each column's missing entries stand for. Without it, they are errors.
+    fill: Array | None = None
+
     def __init__(self, X: Matrix, names: Array | None) -> None:
         self.X = X
         self.names = names
         self.n_rows, self.n_features = X.shape
+
+    @property
+    def has_codes(self) -> bool:
+        """Whether an entry could be the integer code for a missing one."""
+        return getattr(self.X, "dtype", None) == np.int8
 
     @property
     def n_stored(self) -> int:
@@ -40,17 +55,50 @@ class Storage(ABC):
     def correlate(self, shift: Array, vectors: Array) -> Array:
         """``vectors @ (X - shift)``."""
 
-    @abstractmethod
     def combine(self, shift: Array, columns: Array, coefs: Array) -> Array:
         """``coefs @ (X - shift)[:, columns].T``."""
+        out = np.empty((len(coefs), self.n_rows))
+        for rows, block in self._blocks(shift, columns):
+            out[:, rows] = coefs @ block.T
+        return out
 
-    @abstractmethod
     def gram(self, shift: Array, weights: Array, columns: Array, n_new: int) -> Array:
         """Weighted inner products of the last ``n_new`` shifted ``columns`` with all of them."""
+        out = np.zeros((n_new, columns.size))
+        for rows, block in self._blocks(shift, columns):
+            used = weights[rows] > 0
+            block = block if used.all() else block[used]
+            block *= np.sqrt(weights[rows][used, None])
+            out += block[:, -n_new:].T @ block
+        return out
+
+    def _blocks(self, shift: Array, columns: Array) -> Iterator[tuple[slice, Array]]:
+        height = max(64, BLOCK_ENTRIES // max(1, columns.size))
+        for start in range(0, self.n_rows, height):
+            rows = slice(start, start + height)
+            block = self.take(rows, columns)
+            block -= shift[columns]
+            yield rows, block
 
     def held(self) -> Storage:
         """The same data, in a form that is cheap to read many times."""
         return self
+
+    def filled(self, fill: Array) -> Storage:
+        """The same data, in which a missing entry reads as its column's ``fill``."""
+        twin = copy.copy(self)
+        twin.fill = fill
+        return twin
+
+    def observed_means(self, shares: Array) -> Array:
+        """Each column's weighted mean over the entries that are there, or 0 if none is."""
+        zeros = np.zeros(self.n_features)
+        sums = self.filled(zeros).correlate(zeros, shares[None])[0]
+        # Filling in a number of the column's own size reveals the weight of its missing entries.
+        probe = np.where(np.isfinite(sums) & (sums != 0), sums, 1.0)
+        with np.errstate(all="ignore"):
+            observed = 1 - (self.filled(probe).correlate(zeros, shares[None])[0] - sums) / probe
+            return np.where((observed > 1e-11) & (sums != 0), sums / observed, 0.0)
 
     def inner_shift(self, shift: Array, weights: Array) -> Array:
         """The part of ``shift`` to subtract entry by entry; the caller corrects for the rest."""
@@ -65,19 +113,40 @@ class Storage(ABC):
     def describe(self, column: int) -> str:
         return f"column {column}" if self.names is None else f"column {self.names[column]!r}"
 
+    def column_sums(self) -> Array:
+        """Anything that is finite for the columns that are."""
+        return self.correlate(np.zeros(self.n_features), np.ones((1, self.n_rows)))[0]
+
+    def coded_missing(self, suspects: Array | None = None) -> int | None:
+        """A column, among the ``suspects``, that holds an integer code for a missing entry."""
+        return None
+
     def reject_non_finite(self, column_sums: Array | None = None) -> None:
         """Raise if X holds NaN or infinity. Only columns with a non-finite sum are read."""
-        if self.X.dtype.kind != "f":
-            return
         if column_sums is None:
-            with np.errstate(all="ignore"):
-                column_sums = np.asarray(self.X.sum(axis=0)).ravel()
+            self.reject_coded_missing()
+            column_sums = self.column_sums()
         for column in np.flatnonzero(~np.isfinite(column_sums)):
             values = self.take(slice(None), np.array([column]))
             if not np.isfinite(values).all():
                 row = int(np.argmin(np.isfinite(values)))
-                cause = "NaN" if np.isnan(values[row, 0]) else "infinity"
-                raise ValueError(
-                    f"Input X contains {cause} in {self.describe(int(column))}, row {row}. "
-                    "Impute or drop such values first."
-                )
+                where = f"in {self.describe(int(column))}, row {row}."
+                if np.isnan(values[row, 0]):
+                    raise ValueError(f"Input X contains NaN {where} {MISSING_ADVICE}")
+                raise ValueError(f"Input X contains infinity {where} Replace or drop it first.")
+
+    def reject_coded_missing(self, suspects: Array | None = None) -> None:
+        column = None if self.fill is not None else self.coded_missing(suspects)
+        if column is not None:
+            raise ValueError(
+                f"Input X has genotypes with bed-reader's missing code, {MISSING_CALL}, in "
+                f"{self.describe(column)}. {MISSING_ADVICE}"
+            )
+
+
+def first_with_missing_call(storage: Storage, lowest: Array) -> int | None:
+    """Given each column's ``lowest`` entry. Outside genotypes, the code is an ordinary number."""
+    columns = np.flatnonzero(lowest == MISSING_CALL)[:100]
+    if columns.size:
+        columns = columns[np.isin(storage.take(ALL, columns), (MISSING_CALL, 0, 1, 2)).all(axis=0)]
+    return int(columns[0]) if columns.size else None

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._utils.typing import Array
-from .base import Storage
+from .base import MISSING_CALL, Storage, first_with_missing_call
 from .dense import DenseStorage
 
 
@@ -36,6 +36,8 @@ def _remove(path: str) -> None:
 
 
 class DaskStorage(Storage):
+    _unfilled: Any
+
     def held(self) -> Storage:
         """Build a lazy array once: on the workers of a cluster, or else in a temporary file."""
         import dask
@@ -56,6 +58,23 @@ class DaskStorage(Storage):
             raise
         weakref.finalize(mapped, _remove, path)
         return DenseStorage(mapped, self.names)
+
+    def filled(self, fill: Array) -> Storage:
+        import dask.array as da
+
+        whole: Any = getattr(self, "_unfilled", self.X)
+        missing = whole == MISSING_CALL if whole.dtype == np.int8 else whole != whole
+        twin = DaskStorage(da.where(missing, fill, whole), self.names)
+        twin.fill, twin._unfilled = fill, whole
+        return twin
+
+    def coded_missing(self, suspects: Array | None = None) -> int | None:
+        if not self.has_codes or not (suspects is None or suspects.any()):
+            return None
+        return first_with_missing_call(self, self.X.min(axis=0).compute())
+
+    def column_sums(self) -> Array:
+        return super().column_sums() if self.X.dtype.kind == "f" else np.zeros(self.n_features)
 
     @property
     def n_bytes(self) -> int:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,8 @@ def numeric_array(X: Array) -> Array:
     for column in range(X.shape[1]):
         try:
             values = X[:, column]
+            if values.dtype == object and "pandas" in sys.modules:
+                values = np.where(sys.modules["pandas"].isna(values), np.nan, values)
             converted[:, column] = np.where(values != values, np.nan, values.astype(np.float64))
         except ValueError as error:
             raise _not_numeric(column, str(error)) from error

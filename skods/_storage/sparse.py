@@ -13,7 +13,12 @@ from .base import Storage
 
 @kernel
 def _stored_sums(
-    arrays: tuple[Array, Array, Array], by_rows: bool, shift: Array, vectors: Array, out: Array
+    arrays: tuple[Array, Array, Array],
+    by_rows: bool,
+    shift: Array,
+    fill: Array | None,
+    vectors: Array,
+    out: Array,
 ) -> None:
     """Sums over stored entries: of d times each of two vectors, then the extras of `moments`."""
     data, indices, pointers = arrays
@@ -22,6 +27,8 @@ def _stored_sums(
             other = np.int64(indices[entry])
             i, j = (line, other) if by_rows else (other, line)
             d = data[entry] - shift[j]
+            if fill is not None and d != d:
+                d = fill[j] - shift[j]
             weight = vectors[i, 0]
             out[j, 0] += weight * d
             out[j, 1] += vectors[i, 1] * d
@@ -51,7 +58,10 @@ class SparseStorage(Storage):
 
     def take(self, rows: Array | slice, columns: Array | slice) -> Array:
         part = self.X[rows] if isinstance(columns, slice) else self.X[:, columns][rows]
-        return part.toarray().astype(np.float64)
+        values = part.toarray().astype(np.float64)
+        return (
+            values if self.fill is None else np.where(np.isnan(values), self.fill[columns], values)
+        )
 
     def moments(self, shift: Array, weights: Array, y: Array) -> Array:
         pair = np.stack([weights, weights * y])
@@ -84,6 +94,9 @@ class SparseStorage(Storage):
 
     def _shifted(self, shift: Array, columns: Array) -> Any:
         block = self.X[:, columns].tocsc().astype(np.float64, copy=False)
+        if self.fill is not None:
+            fill = np.repeat(self.fill[columns], np.diff(block.indptr))
+            np.copyto(block.data, fill, where=np.isnan(block.data))
         block.data -= np.repeat(shift[columns], np.diff(block.indptr))
         return block
 
@@ -91,5 +104,7 @@ class SparseStorage(Storage):
         X = self.X
         out = np.zeros((self.n_features, count))  # a column's sums share a cache line
         arrays = (X.data, X.indices, X.indptr)
-        _stored_sums(arrays, X.format == "csr", shift, np.ascontiguousarray(vectors.T), out)
+        _stored_sums(
+            arrays, X.format == "csr", shift, self.fill, np.ascontiguousarray(vectors.T), out
+        )
         return out.T

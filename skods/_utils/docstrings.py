@@ -32,6 +32,43 @@ _PASSAGES = {
         fit_intercept : bool, default=True
             Whether to centre X and y.
         """,
+    "family": """
+        family : {"gaussian", "binomial", "poisson"}, default="gaussian"
+            ``"binomial"`` makes a classifier for two labels, with the logistic link. ``"poisson"``
+            is for counts, with the logarithmic link. Both extend the paper: the problem is not
+            convex, and the certificate proves a feasible stationary point.
+        """,
+    "study": """
+        covariates : names, indices or a mask of columns, optional
+            Columns that are always in the model, unpenalised, and never count as discoveries.
+        missing : {"raise", "mean"}, default="raise"
+            With ``"mean"``, NaN, NA, masked entries and bed-reader's code for a missing call stand
+            for their column's mean in the rows that were fitted.
+        """,
+    "groups": """
+        groups : array-like of shape (n_features,), optional
+            A label for each column; a covariate's is ignored. Groups are selected whole, and the
+            FDR is counted over them. How a group is coded or rotated does not matter.
+        """,
+    "classes": """
+        classes_ : ndarray of shape (2,)
+            The labels, with ``family="binomial"``. The model is for the odds of the second.
+        """,
+    "X": """
+        X : matrix of shape (n_samples, n_features)
+            The features: an array, sparse matrix, data frame, Dask array, ``open_bed`` file or
+            `column_stack`. They are never changed.
+        """,
+    "offset": """
+        offset : array-like of shape (n_samples,), optional
+            A known part of the linear predictor, such as the logarithm of an exposure. A model
+            that was fitted with one needs one to predict.
+        """,
+    "sample_weight": """
+        sample_weight : array-like of shape (n_samples,), optional
+            Frequencies, unless ``weight_kind`` says otherwise: a weight of 2 is the same as
+            repeating the row.
+        """,
     "weight_kind": """
         weight_kind : {"frequency", "precision"}, default="frequency"
             What ``sample_weight`` means. A frequency counts repeats of its row. A precision is
@@ -39,8 +76,8 @@ _PASSAGES = {
         """,
     "refit_ols": """
         refit_ols : bool, default=False
-            Whether to replace the coefficients by least squares on the selected columns (the
-            Gauss-Dantzig selector).
+            Whether to replace the coefficients by the family's unpenalised fit on the selected
+            columns (the Gauss-Dantzig selector). It warns if they separate y.
         """,
     "solver": """
         solver : str or solver, default="pdsp"
@@ -99,6 +136,7 @@ _PASSAGES = {
             Their names, if X had string column names.
         """,
     "certificate_attributes": """
+        {classes}
         dual_coef_ : ndarray of shape (n_features,)
             The dual solution v, on the scale of Z.
         dual_gap_ : float

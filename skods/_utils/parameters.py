@@ -28,6 +28,8 @@ def check_number(
         number = float(value)
         if math.isfinite(number) and (low <= number <= high if closed else low < number < high):
             return number
+    if (low, high) == (-math.inf, math.inf):
+        raise invalid(name, "a finite number", value)
     if high == math.inf:
         raise invalid(name, f"a finite number {'>=' if closed else '>'} {low:g}", value)
     interval = f"[{low:g}, {high:g}]" if closed else f"({low:g}, {high:g})"

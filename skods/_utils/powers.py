@@ -1,6 +1,6 @@
-"""Base-2 logarithms and powers in plain arithmetic, so that loops over them vectorise.
+"""Logarithms and powers in plain arithmetic, so that loops over them vectorise.
 
-The system's are several times slower, one number at a time. Both are good to about 1e-13.
+The system's are several times slower, one number at a time. These are good to about 1e-13.
 """
 
 from __future__ import annotations
@@ -31,6 +31,13 @@ def exp2(x: float) -> float:
     """For ``x`` in [-1000, 1000]."""
     whole = np.floor(x + 0.5)
     t = (x - whole) * _LOG_TWO
-    tail = 1 / 720 + t * (1 / 5040 + t * (1 / 40320 + t * (1 / 362880 + t * (1 / 3628800))))
+    tail = 1 / 362880 + t * (1 / 3628800 + t * (1 / 39916800 + t * (1 / 479001600)))
+    tail = 1 / 720 + t * (1 / 5040 + t * (1 / 40320 + t * tail))
     series = 1.0 + t * (1.0 + t * (1 / 2 + t * (1 / 6 + t * (1 / 24 + t * (1 / 120 + t * tail)))))
     return series * np.int64((np.int64(np.int32(whole)) + 1023) << 52).view(np.float64)
+
+
+@kernel
+def exp(x: float) -> float:
+    """For ``x`` in [-690, 690]."""
+    return exp2(x / _LOG_TWO)

@@ -10,7 +10,7 @@ from .._utils.typing import Array, exported_from
 from ._base import CompiledPenalty, Norm
 from ._face import Face
 from ._l1 import L1, L1Term, soft_threshold
-from ._term import ProxData, Term, prox_kernel
+from ._term import Polytope, ProxData, Term, prox_kernel
 
 
 @exported_from("skods.penalties")
@@ -71,6 +71,10 @@ class _ElasticNetTerm(Term):
             members = np.arange(self.size)
         gradient = self.l1_ratio * np.sign(w[members]) + self.strong_convexity * w[members]
         return Face(members, gradient, self.strong_convexity * np.eye(members.size))
+
+    def kinks(self) -> Polytope | None:
+        levels = np.full(self.size, self.l1_ratio)
+        return Polytope(levels, np.ones(self.size)) if self.l1_ratio else None
 
     def _restrict(self, columns: Array) -> Term:
         return _ElasticNetTerm(self.l1_ratio, columns.size)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._utils.columns import Columns, in_order_of
-from .._utils.parameters import ParameterError, check_weights
+from .._utils.parameters import check_weights
 from .._utils.typing import Array, exported_from
 from ._base import CompiledNorm
 from ._face import Face
@@ -44,27 +44,13 @@ class GroupL2(CompiledNorm):
         self.weights = weights
 
     def _term(self, columns: Columns) -> Term:
-        labels, membership = _check_groups(columns.align("groups", self.groups), columns.size)
+        labels, membership, sizes = columns.group(self.groups)
         weights: Any = self.weights
         if weights is None:
-            weights = np.sqrt(np.bincount(membership))
+            weights = np.sqrt(sizes)
         weights = in_order_of(labels.tolist(), "weights", weights, "group")
         weights = check_weights("weights", weights, labels.size, "group")
         return _GroupTerm(membership, weights)
-
-
-def _check_groups(groups: ArrayLike, n_features: int) -> tuple[Array, Array]:
-    expected = f"groups must hold one label per feature, {n_features} in all"
-    try:
-        array = np.asarray(groups)
-        labels, membership = np.unique(array, return_inverse=True)
-    except (TypeError, ValueError) as error:
-        raise ParameterError(f"{expected}, as all numbers or all strings.") from error
-    if array.shape != (n_features,):
-        raise ParameterError(f"{expected}; got shape {array.shape}.")
-    if (labels != labels).any():
-        raise ParameterError(f"{expected}; got NaN as a label.")
-    return labels, membership
 
 
 @prox_kernel
@@ -83,6 +69,7 @@ def _prox(x: Array, step: float, data: ProxData, out: Array) -> None:
 
 
 class _GroupTerm(WeightedTerm):
+    membership: Array
     prox_kernel = _prox
 
     def __init__(self, membership: Array, weights: Array) -> None:

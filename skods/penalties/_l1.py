@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._utils.columns import Columns
+from .._utils.columns import NO_COLUMNS, Columns
 from .._utils.jit import kernel
 from .._utils.parameters import check_weights
 from .._utils.typing import Array, exported_from
 from ._base import CompiledNorm
 from ._face import Face
-from ._term import NO_INDICES, Polytope, ProxData, Term, WeightedTerm, prox_kernel
+from ._term import Polytope, ProxData, Term, WeightedTerm, prox_kernel
 
 
 @exported_from("skods.penalties")
@@ -63,7 +63,7 @@ class L1Term(WeightedTerm):
     prox_kernel = _prox
 
     def __init__(self, weights: Array) -> None:
-        super().__init__(weights, weights.size, NO_INDICES)
+        super().__init__(weights, weights.size, NO_COLUMNS)
         self.free = np.flatnonzero(weights == 0)
 
     def value(self, w: Array) -> float:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import chdtri, ndtri
 
+from .._utils.columns import Columns
 from .._utils.parameters import (
     ParameterError,
     check_choice,
@@ -55,38 +57,61 @@ def lambda_sequence(
     """
     check_choice("kind", kind, _KINDS)
     n_features = check_integer("n_features", n_features)
-    tail_step = check_number("fdr", fdr, 0, 1) / (2 * n_features)
+    return _sequence(kind, n_features, check_number("fdr", fdr, 0, 1), n_samples, None)
+
+
+def _thresholds(tails: Array, ranks: Array | None) -> Array:
+    """The root mean square of a null group's scores exceeds each with at most that probability."""
+    if ranks is None:
+        return -ndtri(tails / 2)
+    return np.sqrt(np.max([chdtri(rank, tails) / rank for rank in np.unique(ranks)], axis=0))
+
+
+def _sequence(
+    kind: str, size: int, fdr: float, n_samples: float | None, ranks: Array | None
+) -> Array:
     if kind == "bh":
-        return -ndtri(tail_step * np.arange(1, n_features + 1))
+        return _thresholds(fdr / size * np.arange(1, size + 1), ranks)
     if n_samples is None:
         raise ParameterError("The 'gaussian' sequence needs n_samples, the number of rows.")
     n = check_number("n_samples", n_samples)
 
-    # The widening divides by n - i, so it can only run while that is positive.
-    length = max(1, min(n_features, math.ceil(n) - 1))
-    thresholds = -ndtri(tail_step * np.arange(1, length + 1))
-    head = [float(thresholds[0])]
+    # Each selected group takes this many degrees of freedom, and some must be left.
+    rank = 1.0 if ranks is None else float(ranks.mean())
+    length = max(1, min(size, math.ceil((n - 1) / rank)))
+    head: list[float] = []
     squares = 0.0
-    for i in range(2, length + 1):
-        squares += head[-1] ** 2
-        widened = float(thresholds[i - 1]) * math.sqrt(1 + squares / (n - i))
-        if widened >= head[-1]:
+    for i, threshold in enumerate(_in_batches(fdr / size, length, ranks)):
+        widened = threshold * math.sqrt(1 + squares / (n - 1 - rank * i)) if i else threshold
+        if i and widened >= head[-1]:
             break
         head.append(widened)
-    sequence = np.full(n_features, head[-1])
+        squares += rank * widened**2
+    sequence = np.full(size, head[-1])
     sequence[: len(head)] = head
     return sequence
 
 
-def resolve_lambdas(lambdas: Any, n_features: int, fdr: float, n_samples: float | None) -> Array:
-    """Turn a ``lambdas`` hyperparameter, a name or an array, into a checked array."""
+def _in_batches(step: float, length: int, ranks: Array | None) -> Iterator[float]:
+    for start in range(0, length, 64):
+        tails = step * np.arange(start + 1, min(start + 64, length) + 1)
+        yield from _thresholds(tails, ranks).tolist()
+
+
+def resolve_lambdas(lambdas: Any, columns: Columns, fdr: float) -> Array:
+    """Turn a ``lambdas`` hyperparameter into one checked entry for each possible discovery."""
     check_number("fdr", fdr, 0, 1)
+    size, groups = columns.n_candidates, columns.groups
     if isinstance(lambdas, str):
         check_choice("lambdas", lambdas, _KINDS, " or a non-increasing array")
-        return lambda_sequence(lambdas, n_features, fdr=fdr, n_samples=n_samples)
+        n = columns.n_samples and max(
+            columns.n_samples - columns.covariates.size, min(columns.n_samples, 1)
+        )
+        return _sequence(lambdas, size, fdr, n, groups and np.maximum(groups.ranks, 1))
     if hasattr(lambdas, "iloc") and any(isinstance(label, str) for label in lambdas.index):
         warn("lambdas belong to ranks, not to columns, so their labels are ignored.")
-    sequence = check_weights("lambdas", lambdas, n_features, "feature")
+    feature = "feature that is not a covariate" if columns.covariates.size else "feature"
+    sequence = check_weights("lambdas", lambdas, size, feature if groups is None else "group")
     rises = np.flatnonzero(np.diff(sequence) > 0)
     if rises.size:
         raise ParameterError(

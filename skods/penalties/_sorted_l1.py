@@ -41,7 +41,7 @@ class SortedL1(CompiledNorm):
         self.fdr = fdr
 
     def _term(self, columns: Columns) -> Term:
-        return ordered_norm(columns, self.fdr, self.lambdas)
+        return SortedL1Term.on(columns, self.fdr, self.lambdas)
 
 
 @prox_kernel
@@ -106,6 +106,12 @@ class SortedL1Term(OrderedTerm):
         super().__init__(lambdas.size, lambdas, np.arange(lambdas.size, dtype=np.int64))
         self.lambdas = lambdas
 
+    @classmethod
+    def on(cls, columns: Columns, fdr: float, lambdas: Any) -> SortedL1Term:
+        sequence = resolve_lambdas(lambdas, columns, fdr)
+        # The covariates' coefficients stay at zero, so they rank last, and any level will do.
+        return cls(np.append(sequence, sequence[-1:].repeat(columns.covariates.size)))
+
     def value(self, w: Array) -> float:
         ascending = np.abs(w[w != 0])
         ascending.sort()
@@ -136,8 +142,3 @@ class SortedL1Term(OrderedTerm):
 
     def _restrict(self, columns: Array) -> Term:
         return SortedL1Term(self.lambdas[: columns.size])
-
-
-def ordered_norm(columns: Columns, fdr: float, lambdas: Any = "gaussian") -> OrderedTerm:
-    """The norm with which the ordered selector aims at ``fdr``."""
-    return SortedL1Term(resolve_lambdas(lambdas, columns.size, fdr, columns.n_samples))

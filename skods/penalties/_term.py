@@ -10,6 +10,7 @@ from typing import Any, Callable, NamedTuple
 import numpy as np
 from numba import types
 
+from .._utils.columns import NO_COLUMNS
 from .._utils.jit import VECTOR, Callback, Loop
 from .._utils.typing import Array
 from ._face import Face
@@ -20,8 +21,6 @@ ProxData = tuple[Array, Array, float]
 PROX_DATA = types.Tuple((VECTOR, types.int64[::1], types.float64))
 _SIGNATURE = types.void(VECTOR, types.float64, PROX_DATA, VECTOR)
 PROX = types.FunctionType(_SIGNATURE)
-
-NO_INDICES = np.empty(0, dtype=np.int64)
 
 
 def prox_kernel(function: Callable[[Array, float, ProxData, Array], None]) -> Callback:
@@ -63,9 +62,11 @@ class Term(ABC):
     strong_convexity = 0.0
     prox_kernel: Callback | None = None
     #: Coefficients that the function does not depend on.
-    free = NO_INDICES
+    free = NO_COLUMNS
+    #: Each coefficient's group, if the function takes them in groups.
+    membership: Array | None = None
 
-    def __init__(self, size: int, numbers: Array, indices: Array = NO_INDICES) -> None:
+    def __init__(self, size: int, numbers: Array, indices: Array = NO_COLUMNS) -> None:
         self.size = size
         self.data: ProxData = (numbers, indices, -math.inf)
 
@@ -116,6 +117,10 @@ class Term(ABC):
     def polytope(self) -> Polytope | None:
         """The norm in the form that pivoting needs, if it has one."""
         return None
+
+    def kinks(self) -> Polytope | None:
+        """The same for the function less ``strong_convexity * ||w||^2 / 2``."""
+        return self.polytope()
 
     def restrict(self, columns: Array) -> Term:
         """The function of the given coefficients when all others are zero."""

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from sklearn.base import BaseEstimator
 
-from .._utils.parameters import check_choice, check_flag
+from .._utils.parameters import ParameterError, check_choice, check_flag
 from ._iteration import Iteration
 from ._problem import Point, Problem
 from ._run import Report, Run, Solution
@@ -51,6 +51,11 @@ class WholeProblemSolver(Solver):
     """A first-order method applied to all columns at once."""
 
     def _prepare(self, problem: Problem, n_solves: int) -> Problem:
+        if not problem.gram.is_linear:
+            raise ParameterError(
+                f"The baseline solver {type(self).__name__} takes only family='gaussian'. Use "
+                "solver='pdsp' for other families."
+            )
         return replace(problem, gram=problem.gram.whole())
 
     def _improve(self, problem: Problem, start: Point, run: Run) -> Point:

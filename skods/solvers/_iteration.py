@@ -34,6 +34,11 @@ def solver_loop(function: Callable[..., int]) -> Loop:
     return Loop(function, arguments)
 
 
+def two_product_loop(function: Callable[..., int]) -> Loop:
+    """The same, with ``apply`` for w and then one for v, so that the first need not be linear."""
+    return Loop(function, (APPLY, *solver_loop(function).arguments))
+
+
 @kernel
 def has_settled(w: Array, w_old: Array, v: Array, v_old: Array, balance: float, tol: float) -> bool:
     """The paper's stopping rule, in the paper's units."""
@@ -70,11 +75,14 @@ class Iteration:
         gram, f, g = problem.gram, problem.penalty, problem.constraint
         operands = (self.matrix, f.data, g.data, problem.b, problem.alpha)
         functions: tuple[Any, ...]
+        n_products = self.loop.arguments.index(PROX)
         if gram.apply_kernel and f.prox_kernel and g.prox_kernel:
             loop = self.loop.compiled
-            functions = gram.apply_kernel.compiled, f.prox_kernel.compiled, g.prox_kernel.compiled
+            products = (gram.apply_kernel, gram.dual_kernel or gram.apply_kernel)[:n_products]
+            functions = tuple(x.compiled for x in (*products, f.prox_kernel, g.prox_kernel))
         else:
-            loop, functions = self.loop.interpreted, (gram.apply_into, f.prox_into, g.prox_into)
+            loop = self.loop.interpreted
+            functions = (*(gram.apply_into, gram.dual_into)[:n_products], f.prox_into, g.prox_into)
         settled_after = loop(*functions, operands, self.state, self.scalars, steps, move_tol)
         self.n_steps += settled_after or steps
         return settled_after
@@ -114,7 +122,8 @@ class Iteration:
     def _look_for_ray(self, latest: Point) -> None:
         """On an infeasible problem, v runs off in a direction that proves it."""
         steps, earlier = self._checkpoint
-        if self.problem.penalty.may_be_infinite and self.n_steps >= 1.5 * steps:
+        possible = self.problem.penalty.may_be_infinite and self.problem.gram.is_linear
+        if possible and self.n_steps >= 1.5 * steps:
             self._checkpoint = (self.n_steps, latest.v)
             ray = latest.v - earlier
             self.problem.raise_if_ray(latest.w, ray, self.problem.gram.times(ray))

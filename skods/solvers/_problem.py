@@ -21,16 +21,17 @@ _FINEST = 1e-6
 class InfeasibleError(ValueError):
     """No coefficients meet the constraint; the dual objective grows for ever along ``ray``."""
 
+    w: Array
     ray: Array
 
     @classmethod
-    def along(cls, ray: Array, alpha: float) -> InfeasibleError:
+    def along(cls, w: Array, ray: Array, alpha: float) -> InfeasibleError:
         error = cls(
             f"The problem is infeasible at alpha={alpha:.6g}: no coefficients that the penalty "
             "allows (with positive=True, no non-negative ones) keep the residual's correlations "
             "within the constraint. Raise alpha, or lift the restriction."
         )
-        error.ray = ray
+        error.w, error.ray = w, ray
         return error
 
 
@@ -117,6 +118,8 @@ class Problem:
         bound = self.alpha * constraint.value(v)
         if penalty.is_norm:
             primal, dual = penalty.value(w), dot(self.b, v) - bound
+            if not self.gram.is_linear:  # the same, for the problem linearised at w
+                dual = dot(correlations, v) + dot(w, subgradient) - bound
             if primal == 0 and infeasibility <= 1e-6:
                 # Nothing is below zero, so v = 0 is the proof, and only the infeasibility is left.
                 zero = np.zeros(self.size)
@@ -177,13 +180,15 @@ class Problem:
 
         Every feasible w has ``w @ image >= b @ ray - alpha * G(ray)`` (Farkas). The largest
         ``w @ image`` that the penalty allows is found by projecting a very distant point.
+        For a non-linear map, that holds of the problem linearised at ``w``.
         """
-        needed = dot(self.b, ray) - self.alpha * self.constraint.value(ray)
+        b = self.b + self.gram.bend(w)
+        needed = dot(b, ray) - self.alpha * self.constraint.value(ray)
         reach = balancing_step(ray, image) * np.abs(self.b).max() + np.abs(w).max()
         far = w + 1e10 * reach * image / (np.abs(image).max() or 1.0)
         attainable = dot(self.penalty.prox(far, 1e-12 * self.alpha), image)
-        if attainable < needed - 1e-6 * abs(attainable) - 1e-9 * abs(dot(self.b, ray)):
-            raise InfeasibleError.along(ray, self.alpha)
+        if attainable < needed - 1e-6 * abs(attainable) - 1e-9 * abs(dot(b, ray)):
+            raise InfeasibleError.along(w, ray, self.alpha)
 
     def at(self, alpha: float) -> Problem:
         return replace(self, alpha=float(alpha), inherited_units=self.units)

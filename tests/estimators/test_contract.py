@@ -17,6 +17,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import skods
 from skods import (
+    CredibleSetSelector,
     GeneralizedDantzigSelector,
     GeneralizedDantzigSelectorCV,
     MultiSplitDantzigSelector,
@@ -30,6 +31,7 @@ ESTIMATORS = [
     GeneralizedDantzigSelector(0.3),
     GeneralizedDantzigSelectorCV(alphas=5, cv=3),
     MultiSplitDantzigSelector(n_splits=4, random_state=0),
+    CredibleSetSelector(n_chains=2, random_state=0),
 ]
 every_estimator = pytest.mark.parametrize("model", ESTIMATORS, ids=lambda m: type(m).__name__)
 
@@ -41,6 +43,13 @@ every_estimator = pytest.mark.parametrize("model", ESTIMATORS, ids=lambda m: typ
         OrderedDantzigSelector(lambdas="bh", refit_ols=True),
         GeneralizedDantzigSelector(),
         GeneralizedDantzigSelector(penalty="sorted-l1", standardize=True),
+        OrderedDantzigSelector(missing="mean"),
+        *(
+            clone(model).set_params(family=family)
+            for model in ESTIMATORS
+            for family in ("binomial", "poisson")
+            if hasattr(model, "family")
+        ),
     ]
 )
 def test_scikit_learn_checks(estimator, check):

@@ -6,14 +6,13 @@ with the first could join the model, and what correlates with the second could s
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from ..._families import LinearResponse
 from ..._utils.typing import Array
 from .chains import Chain
 from .evidence import Candidates, Evidence
+from .units import Units
 
 _MOST_LEFT_OUT = 64
 _ENTRIES_PER_PASS = 2**24
@@ -22,7 +21,8 @@ _ENTRIES_PER_PASS = 2**24
 def probes(candidates: Candidates, evidence: Evidence, chains: list[Chain]) -> Array:
     """One probe in each row, in units of the noise. Outliers are left in, and do not count."""
     response, columns = candidates.response, candidates.columns
-    coefs, left_out, seen = [], [], set()
+    coefs, left_out = [], []
+    seen: set[int] = set()
     for chain in chains:
         owners = np.repeat(np.arange(evidence.weights.size), np.diff(evidence.starts))
         active = np.flatnonzero(np.isin(owners, chain.units))
@@ -30,7 +30,7 @@ def probes(candidates: Candidates, evidence: Evidence, chains: list[Chain]) -> A
         inverse = np.linalg.inv(evidence.gram[np.ix_(active, active)] + np.diag(ridge))
         coef = np.zeros(evidence.b.size)
         coef[active] = inverse @ evidence.b[active]
-        noise = max(evidence.total - coef @ evidence.b, 1e-15) / evidence.degrees
+        noise = max(evidence.total - float(coef @ evidence.b), 1e-15) / evidence.degrees
         coefs.append((coef, noise))
         for unit in set(chain.units[chain.units < evidence.n_signals].tolist()) - seen:
             own, without = owners[active] == unit, coef.copy()
@@ -47,14 +47,16 @@ def probes(candidates: Candidates, evidence: Evidence, chains: list[Chain]) -> A
     return (response.y - fitted) / sigmas[:, None]
 
 
-def unit_scores(response: LinearResponse, vectors: Array, ceiling: float) -> Array:
-    """Each column's largest squared z-score, with probes of a larger best scaled to ``ceiling``."""
+def unit_scores(
+    response: LinearResponse, catalogue: Units, vectors: Array, ceiling: float
+) -> Array:
+    """Each unit's largest squared z-score, with probes of a larger best scaled to ``ceiling``."""
     scores = np.zeros(response.n_features)
     step = max(2, _ENTRIES_PER_PASS // response.n_features)
     for start in range(0, len(vectors), step):
         for squares in response.design.correlate(vectors[start : start + step]):
-            squares *= squares
-            squares *= min(response.n_samples, ceiling / (squares.max() or math.inf))
+            squares = catalogue.pooled(response.n_samples * squares * squares)
+            squares *= ceiling / max(ceiling, squares.max())
             np.maximum(scores, squares, out=scores)
     return scores
 

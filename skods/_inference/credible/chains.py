@@ -37,6 +37,12 @@ class Chain:
     def units(self) -> Array:
         return self.slots[self.slots >= 0]
 
+    @property
+    def fullest(self) -> int:
+        """The most units in a recent draw."""
+        recent = self.draws[len(self.draws) // 2 :] >= 0
+        return int(recent.sum(axis=1).max(initial=self.units.size))
+
 
 class Sampler:
     """Runs chains whose models may hold up to ``most_columns`` columns."""
@@ -46,25 +52,21 @@ class Sampler:
     ) -> None:
         self.most_columns = most_columns
         self.rng, self.n_jobs, self.progress = rng, n_jobs, progress
-        self.n_slots = 0
 
     def run(self, evidence: Evidence, chains: list[Chain], n_draws: int) -> list[Chain]:
         """The next draws of each chain. A run that fills its slots is repeated with more."""
         limit = min(self.most_columns, MOST_SLOTS, evidence.weights.size)
-        self.n_slots = min(self.n_slots, limit)
-        fullest = max(chain.units.size for chain in chains)
+        fullest = max(chain.fullest for chain in chains)
         while True:
-            self.n_slots = min(max(self.n_slots, int(1.5 * fullest) + _SPARE_SLOTS), limit)
-            task = partial(
-                _advance, evidence, self.n_slots, self.most_columns, n_draws, self.progress
-            )
+            n_slots = min(int(1.3 * fullest) + _SPARE_SLOTS, limit)
+            task = partial(_advance, evidence, n_slots, self.most_columns, n_draws, self.progress)
             seeds = self.rng.integers(2**63, size=len(chains)).tolist()
             chains = run_tasks(task, list(zip(chains, seeds)), self.n_jobs, self.progress, None)
             sizes = np.concatenate([(chain.draws >= 0).sum(axis=1) for chain in chains])
             fullest = int(sizes.max())
-            if self.n_slots == limit or (sizes == self.n_slots).mean() < 0.002:
+            if n_slots == limit or (sizes == n_slots).mean() < 0.002:
                 return chains
-            self.progress.say(f"the model outgrew {self.n_slots} slots")
+            self.progress.say(f"the model outgrew {n_slots} slots")
 
 
 def _advance(

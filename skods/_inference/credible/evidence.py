@@ -14,6 +14,7 @@ import numpy as np
 from ..._design import Gram
 from ..._families import LinearResponse
 from ..._utils.typing import Array
+from .units import Units
 
 #: On unit-norm columns, effects are N(0, sigma^2 / ridge). Smaller ones could not be seen.
 LARGEST_RIDGE = 1 / 9
@@ -21,9 +22,11 @@ SMALLEST_RIDGE = 1e-9
 #: The most units in a model.
 MOST_SLOTS = 1000
 # The prior of one more signal, and of one more outlier, over that of one fewer.
-_DECAY = (0.9, 0.5)
+_DECAY = (0.9, 0.7)
 # Among few columns, that alone would make a column probable.
-_LARGEST_ODDS = (0.25, 0.02)
+_LARGEST_ODDS = (0.25, 0.05)
+# An observation that is all there is to a column is 1 plus this many times as likely an outlier.
+_LEVERAGE = 2.5
 # So many imagined observations hold sigma at a known value.
 _CERTAIN = 1e8
 
@@ -52,19 +55,41 @@ def prior_odds(n_units: float, kind: int) -> Array:
 class Candidates:
     """Some units of the design, with exact copies folded into the first, and some observations."""
 
-    def __init__(self, response: LinearResponse, gram: Gram, units: Array, rows: Array) -> None:
-        self.response, self.rows = response, rows
-        self.all_units = units
-        self.n_units = int(np.count_nonzero(response.design.column_scale))
-        columns, sizes = units, np.ones(units.size, np.int64)
-        block = gram.block(columns)
+    def __init__(
+        self, response: LinearResponse, gram: Gram, catalogue: Units, units: Array, rows: Array
+    ) -> None:
+        self.response, self.catalogue, self.rows, self.all_units = response, catalogue, rows, units
+        columns, sizes = catalogue.columns(units)
+        block = gram.block(np.sort(columns))
+        if catalogue.is_grouped:
+            order = np.argsort(np.argsort(columns))
+            self.folded, self.signs = np.arange(units.size), np.ones(units.size)
+            self.units, self.columns, self.sizes, self._block = (
+                units,
+                columns,
+                sizes,
+                block[np.ix_(order, order)],
+            )
+            return
         #: For each of `all_units`, the place of its first copy in `units`, and its sign.
         self.folded, self.signs = _fold_copies(block)
         kept = np.unique(self.folded, return_index=True)[1]
         self.units, self.columns, self.sizes = units[kept], columns[kept], sizes[kept]
         self._block = block if kept.size == units.size else block[np.ix_(kept, kept)]
 
-    def evidence(self, sigma: float | None = None) -> Evidence:
+    def spread(self, coef: Array) -> Array:
+        """The w on Z for coefficients on the `columns`, which copies share equally."""
+        w = np.zeros(self.response.n_features)
+        if self.catalogue.is_grouped:
+            w[self.columns] = coef[: self.columns.size]
+        else:
+            w[self.all_units] = (
+                coef[self.folded] * self.signs / np.bincount(self.folded)[self.folded]
+            )
+        return w * self.unit
+
+    def evidence(self, sigma: float | None = None, discounts: Array | float = 1.0) -> Evidence:
+        """``sigma`` is the noise level if known. ``discounts`` multiply the units' weights."""
         response, rows, m = self.response, self.rows, self.columns.size
         design = response.design
         # An indicator marks one observation, even if its row is repeated.
@@ -75,6 +100,7 @@ class Candidates:
         if rows.size:
             gram[m:, :m] = design.take(self.columns, rows) * roots[:, None]
             gram[:m, m:] = gram[m:, :m].T
+        leverages = (gram[m:, :m] ** 2).max(axis=1, initial=0.0)
         b = np.concatenate([response.b[self.columns], response.y[rows] * roots])
         #: The coefficient on Z that a coefficient of 1 stands for.
         self.unit = response.y_scale if sigma is None else sigma / math.sqrt(response.n_samples)
@@ -86,8 +112,10 @@ class Candidates:
             ),
             np.cumsum(np.concatenate([[0], self.sizes, np.ones(rows.size, np.int64)])),
             self.units.size,
-            np.concatenate([np.bincount(self.folded), np.ones(rows.size)]),
-            np.array([prior_odds(self.n_units, 0), prior_odds(response.n_samples, 1)]),
+            np.concatenate([np.bincount(self.folded) * discounts, 1 + _LEVERAGE * leverages]),
+            np.array(
+                [prior_odds(self.catalogue.eligible.size, 0), prior_odds(response.n_samples, 1)]
+            ),
         )
 
 

@@ -7,17 +7,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._families import LinearResponse
+from ..._utils.columns import NO_COLUMNS
 from ..._utils.typing import Array
 from .candidates import probes, suspect_rows, unit_scores
 from .chains import Chain, Sampler
 from .evidence import Candidates, Evidence
 from .sets import CredibleSet, find_sets
+from .surrogate import Surrogate
+from .units import Units
 
 _CANDIDATES = 2000
 _SUSPECTS = 100
 _TRIAL_DRAWS = 48
-_MOST_TRIALS = 6
+_MOST_TRIALS = 7
 _FIRST_DRAWS = 256
 #: Chains agree when no set's probability has a larger standard error than this.
 AGREEMENT = 0.04
@@ -38,48 +40,68 @@ class Posterior:
 
 
 class Search:
-    def __init__(self, response: LinearResponse, sampler: Sampler) -> None:
-        self.response, self.sampler = response, sampler
-        self.gram = response.operator()
+    def __init__(self, surrogate: Surrogate, sampler: Sampler) -> None:
+        self.surrogate, self.sampler = surrogate, sampler
+        self._adopt()
+
+    def _adopt(self) -> None:
+        self.response = self.surrogate.linear
+        self.gram, self.catalogue = self.response.operator(), Units(self.response.design)
 
     def explore(self, start: Array, n_chains: int) -> None:
-        """Settle the candidates and warm the chains up, from the units in ``start``."""
-        response, sampler = self.response, self.sampler
-        eligible = np.flatnonzero(response.design.column_scale)
-        threshold = 2 * math.log(eligible.size + 1)
-        start = start[: sampler.most_columns // 2]
+        """Settle the candidates and warm the chains up, from the columns in ``start``."""
+        surrogate, sampler, owners = self.surrogate, self.sampler, self.catalogue.owner[start]
+        start = owners[np.sort(np.unique(owners, return_index=True)[1])][
+            : sampler.most_columns // 2
+        ]
         models = [
             start[sampler.rng.random(start.size) < (0.5 if i else 1)] for i in range(n_chains)
         ]
         self.chains = [Chain.starting_at(units) for units in models]
-        vectors, rows = response.y[None] / response.y_scale, np.empty(0, np.int64)
-        units, settled = eligible, False
-        for trial in range(_MOST_TRIALS):
-            if eligible.size > _CANDIDATES:
-                scores = unit_scores(response, vectors, threshold + 10)
-                missed = np.delete(scores, units).max(initial=0.0) if trial else math.inf
-                scores[np.concatenate(models)] = math.inf
-                units = np.intersect1d(
-                    np.argpartition(-scores, _CANDIDATES)[:_CANDIDATES], eligible
-                )
-                settled = missed < threshold
-            settled = trial > 0 and (settled or units is eligible)
+        vectors, rows = self.response.y[None] / self.response.y_scale, NO_COLUMNS
+        units, _ = self._shortlist(vectors, models, NO_COLUMNS)
+        settled = False
+        for trial in range(1, _MOST_TRIALS + 1):
             self._restate(units, rows, models)
             self.chains = sampler.run(self.evidence, self.chains, _TRIAL_DRAWS)
-            sampler.progress.say(f"trial {trial + 1}: {units.size} candidates")
-            if settled:
-                break
+            sampler.progress.say(f"trial {trial}: {units.size} candidates")
+            if settled or trial == _MOST_TRIALS:
+                return
+            n_signals = self.evidence.n_signals
+            models = [self.candidates.units[c.units[c.units < n_signals]] for c in self.chains]
             vectors = probes(self.candidates, self.evidence, self.chains)
-            rows = suspect_rows(response, vectors, _SUSPECTS)
-            models = [
-                self.candidates.units[chain.units[chain.units < self.evidence.n_signals]]
-                for chain in self.chains
-            ]
+            if surrogate.sigma is None:
+                rows = suspect_rows(self.response, vectors, _SUSPECTS)
+            units, settled = self._shortlist(vectors, models, units)
+            sums = np.sum([chain.coef_sums for chain in self.chains], axis=0)
+            surrogate.recentre(self.candidates.spread(sums / (n_chains * _TRIAL_DRAWS)))
+            settled &= surrogate.is_settled
+            if surrogate.linear is not self.response:
+                self._adopt()
+
+    def _shortlist(self, vectors: Array, models: list[Array], former: Array) -> tuple[Array, bool]:
+        """The units to sample next, and whether the ``former`` ones had missed none that matter."""
+        catalogue = self.catalogue
+        eligible, n_columns = (
+            catalogue.eligible,
+            int(np.count_nonzero(self.response.design.column_scale)),
+        )
+        if n_columns <= _CANDIDATES:
+            return eligible, True
+        threshold = 2 * math.log(eligible.size + 1)
+        scores = unit_scores(self.response, catalogue, vectors, threshold + 10)
+        missed = np.delete(scores, former).max(initial=0.0)
+        kept = np.unique(np.concatenate(models))
+        count = min(_CANDIDATES * eligible.size // n_columns + 1, eligible.size - 1)
+        best = eligible[np.argpartition(-scores[eligible], count)[:count]]
+        return np.union1d(best, kept), bool(missed < threshold)
 
     def _restate(self, units: Array, rows: Array, models: list[Array]) -> None:
-        self.candidates = Candidates(self.response, self.gram, units, rows)
-        self.evidence: Evidence = self.candidates.evidence()
-        places = (self.candidates.folded[np.searchsorted(units, model)] for model in models)
+        units = np.intersect1d(units, self.catalogue.eligible)
+        self.candidates = Candidates(self.response, self.gram, self.catalogue, units, rows)
+        discounts = self.surrogate.discounts(self.candidates)
+        self.evidence: Evidence = self.candidates.evidence(self.surrogate.sigma, discounts)
+        places = (self.candidates.folded[np.isin(units, model)] for model in models)
         self.chains = [
             Chain.starting_at(np.unique(model), chain.ridges)
             for model, chain in zip(places, self.chains)
@@ -105,23 +127,25 @@ class Search:
     def _posterior(
         self, sets: list[CredibleSet], draws: Array, coef_sums: Array, error: float
     ) -> Posterior:
-        """Unfold the copies, which share their probability and their coefficient equally."""
+        """Unfold the copies, which share their probability equally."""
         candidates, p = self.candidates, self.response.n_features
         folded, units = candidates.folded, candidates.all_units
         share = 1 / (len(draws) * np.bincount(folded)[folded])
-        inclusion, w = np.zeros((2, p))
+        inclusion = np.zeros(p + 1)
         inclusion[units] = np.bincount(draws[draws >= 0], minlength=units.size)[folded] * share
-        w[units] = coef_sums[folded] * share * candidates.signs * candidates.unit
-        members = [units[np.isin(folded, found.units)] for found in sets]
+        inclusion, w = inclusion[self.catalogue.owner], candidates.spread(coef_sums / len(draws))
+        members = [self.catalogue.members(units[np.isin(folded, found.units)]) for found in sets]
         probabilities = np.array([found.probability for found in sets])
         full = draws.shape[1] < self.evidence.n_signals and (draws >= 0).all(axis=1)
         n_draws = len(draws) // len(self.chains)
         return Posterior(members, probabilities, inclusion, w, n_draws, error, float(np.mean(full)))
 
 
-def _joined(earlier: Array, later: Array) -> Array:
-    widened = np.pad(earlier, ((0, 0), (0, later.shape[1] - earlier.shape[1])), constant_values=-1)
-    return np.vstack([widened, later])
+def _joined(*parts: Array) -> Array:
+    width = max(part.shape[1] for part in parts)
+    return np.vstack(
+        [np.pad(part, ((0, 0), (0, width - part.shape[1])), constant_values=-1) for part in parts]
+    )
 
 
 def _standard_error(found: CredibleSet) -> float:

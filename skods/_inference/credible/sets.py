@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ _LEAST_PROBABILITY = 0.5
 # The data must have multiplied a set's prior odds by this much.
 _LEAST_BAYES_FACTOR = 3.0
 # A set is worth its probability over its size to this power.
-_SIZE_POWER = 0.5
+_SIZE_POWER = 0.1
 _MOST_SEEDS = 1500
 
 
@@ -88,8 +88,8 @@ def _similarity(evidence: Evidence, units: Array) -> Array:
 
 
 @inner_kernel
-def _count_new(bits: Array, held: Array) -> int:
-    total = 0
+def _count_new(bits: Array, held: Array) -> Any:
+    total = np.int64(0)
     for i in range(bits.size):
         x = bits[i] & ~held[i]
         x -= (x >> np.uint64(1)) & np.uint64(0x5555555555555555)
@@ -148,6 +148,22 @@ def _grow(
     return length
 
 
+def _exchange(
+    first: list[int], then: list[int], masks: list[int], values: list[float]
+) -> list[int]:
+    """Take disjoint options in one order, then in another let each displace what it outweighs."""
+    taken, chosen = 0, []
+    for option in first:
+        if not taken & masks[option]:
+            taken |= masks[option]
+            chosen.append(option)
+    for option in then:
+        rivals = [other for other in chosen if masks[other] & masks[option]]
+        if values[option] > sum(values[other] for other in rivals):
+            chosen = [other for other in chosen if other not in rivals] + [option]
+    return chosen
+
+
 def _pack(options: list[tuple[Array, float, float]], fdr: float) -> list[Array]:
     """Disjoint options of most worth whose mean error is at most ``fdr``, by a price on errors."""
     if not options:
@@ -158,12 +174,15 @@ def _pack(options: list[tuple[Array, float, float]], fdr: float) -> list[Array]:
     excess = 1 - np.array(probabilities) - fdr
 
     def at(price: float) -> list[int]:
-        value, taken, chosen = worth - price * excess, 0, []
-        for option in np.argsort(-value, kind="stable")[: np.count_nonzero(value > 0)].tolist():
-            if not taken & masks[option]:
-                taken |= masks[option]
-                chosen.append(option)
-        return chosen
+        value = worth - price * excess
+        useful = np.flatnonzero(value > 0)
+        values, by_value = (
+            value.tolist(),
+            useful[np.argsort(-value[useful], kind="stable")].tolist(),
+        )
+        # A large set can swallow two signals, so small ones go first, and grow into what is left.
+        small_first = useful[np.argsort(-value[useful] / np.sqrt(sizes)[useful], kind="stable")]
+        return _exchange(small_first.tolist(), by_value, masks, values)
 
     low, high, best = -12.0, 20.0, []
     for _ in range(16):

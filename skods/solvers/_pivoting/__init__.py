@@ -7,5 +7,6 @@ cluster whenever the pattern would stop being optimal.
 """
 
 from .crossover import can_pivot, pivot
+from .quadratic import can_pivot_quadratic, proximal_step
 
-__all__ = ["can_pivot", "pivot"]
+__all__ = ["can_pivot", "can_pivot_quadratic", "pivot", "proximal_step"]

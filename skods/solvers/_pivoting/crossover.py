@@ -14,7 +14,7 @@ from .._run import Run
 from .events import Scratch
 from .homotopy import ARRIVED, PAUSED, UNBOUNDED, follow
 from .side import Side, cluster_sums
-from .start import Pattern, enter_face, matching_patterns
+from .start import Pattern, enter_face, expand, matching_patterns
 
 # The two shifts shrink in turns. What is left of one keeps the other's pivots from tying.
 _SCHEDULE = (1e-5, 0.0)
@@ -61,8 +61,11 @@ class _Vertex:
         """Take the two patterns as the basis. Returns whether it is far from singular."""
         gram, count = self.problem.gram, w.count
         capacity = max(gram.max_rank, count) + 2
-        self.w = w.side(gram.matrix, capacity, self.problem.penalty.positive, -1.0)
-        self.v = v.side(gram.matrix, capacity, False, 1.0)
+        magnitudes, images = np.zeros((2, capacity)), np.empty((2, capacity, gram.size))
+        self.w = w.side(
+            gram.matrix, magnitudes[0], images[0], 0, self.problem.penalty.positive, -1.0
+        )
+        self.v = v.side(gram.matrix, magnitudes[1], images[1], 0, False, 1.0)
         self.inverse = np.empty((capacity, capacity))
         self.inverse[:count, :count] = 1e300  # what a singular basis leaves in place
         self._invert()
@@ -119,8 +122,8 @@ class _Vertex:
             self.age += pivots
         shifted.shift[:] *= 1 - length
         if status == UNBOUNDED and shifted is self.v and self.problem.penalty.may_be_infinite:
-            ray = _expand(self.v, self.scratch.speed)
-            w = _expand(self.w, self.w.magnitude)
+            ray = expand(self.v, self.scratch.speed)
+            w = expand(self.w, self.w.magnitude)
             self.problem.raise_if_ray(w, ray, self.problem.gram.times(ray))
         return status == ARRIVED
 
@@ -138,15 +141,7 @@ class _Vertex:
         return self._vector(self.w), self._vector(self.v)
 
     def _vector(self, side: Side) -> Array:
-        x = _expand(side, np.maximum(side.magnitude, 0.0))
+        x = expand(side, np.maximum(side.magnitude, 0.0))
         effect = np.abs(x) * self.scratch.norms
         x[effect <= 1e-14 * effect.max()] = 0.0  # in the basis, but at zero
         return x
-
-
-def _expand(side: Side, by_slot: Array) -> Array:
-    count = side.n_clusters[0]
-    members = side.order[: side.start[count]]
-    x = np.zeros(side.order.size)
-    x[members] = by_slot[side.slot[:count]].repeat(np.diff(side.start[: count + 1]))
-    return x * side.sign + 0.0

@@ -40,7 +40,7 @@ class Scratch(NamedTuple):
 
     @classmethod
     def for_norms(cls, norms: Array) -> Scratch:
-        speed, sums, column, spare_keys = np.zeros((4, norms.size + 2))
+        speed, sums, column, spare_keys = np.zeros((4, 2 * norms.size + 2))
         drift, chosen, keys = np.zeros((3, norms.size))
         spare_order = np.zeros(norms.size, np.int64)
         return cls(norms, speed, drift, chosen, sums, column, keys, spare_keys, spare_order)
@@ -152,6 +152,21 @@ def next_split(
 
 
 @inner_kernel
+def first_split(
+    side: Side, scratch: Scratch, noise: float, limit: float
+) -> tuple[float, float, int]:
+    """`next_split` over all clusters, with the rank of the one that splits, or -1."""
+    start, count, step, splitting = side.start, side.n_clusters[0], -1.0, -1
+    for sweep in range(2):
+        for rank in range(count + 1):
+            if start[rank + 1] - start[rank] > (rank < count):
+                limit, found = next_split(side, scratch, rank, noise, limit, sweep == 1)
+                if found >= 0.0:
+                    step, splitting = found, rank
+    return limit, step, splitting
+
+
+@inner_kernel
 def move_to_event(
     mover: Side, other: Side, scratch: Scratch, limit: float
 ) -> tuple[float, int, int, int]:
@@ -161,13 +176,9 @@ def move_to_event(
     -1 for what did not happen.
     """
     limit, step, upper, lower, noise = next_merge(mover, scratch, limit)
-    start, count, splitting = other.start, other.n_clusters[0], -1
-    for sweep in range(2):
-        for rank in range(count + 1):
-            if start[rank + 1] - start[rank] > (rank < count):
-                limit, found = next_split(other, scratch, rank, noise, limit, sweep == 1)
-                if found >= 0.0:
-                    step, splitting, upper = found, rank, -1
+    _, found, splitting = first_split(other, scratch, noise, limit)
+    if splitting >= 0:
+        step, upper = found, -1
     if step < math.inf:
         for rank in range(mover.n_clusters[0]):
             mover.magnitude[mover.slot[rank]] += step * scratch.speed[mover.slot[rank]]

@@ -55,17 +55,44 @@ class Pattern:
         x[self.members] = np.repeat(magnitude[:-1], np.diff(self.start, append=self.n_nonzero))
         return Pattern(x * self.sign, self.norm)
 
-    def side(self, gram: Array, capacity: int, positive: bool, orientation: float) -> Side:
-        size, count = len(gram), self.count
+    def side(
+        self,
+        gram: Array,
+        magnitude: Array,
+        image: Array,
+        first: int,
+        positive: bool,
+        orientation: float,
+    ) -> Side:
+        """A side whose slots begin at ``first``, in the given arrays."""
+        size, count, capacity = len(gram), self.count, magnitude.size
         start = np.full(capacity + 2, size)
         start[:count], start[count] = self.start, self.n_nonzero
-        magnitude, image = np.zeros(capacity), np.empty((capacity, size))
-        magnitude[:count], image[:count] = self.magnitude, self.sums(gram)
+        magnitude[first : first + count], image[first : first + count] = (
+            self.magnitude,
+            self.sums(gram),
+        )
         return Side(
-            *(self.order, start, np.array([count]), np.arange(capacity + 1), magnitude, image),
+            *(
+                self.order,
+                start,
+                np.array([count]),
+                first + np.arange(capacity + 1),
+                magnitude,
+                image,
+            ),
             *(self.sign, np.zeros(size), np.zeros(size), *self.norm),
             *(self.n_ordered, positive, orientation),
         )
+
+
+def expand(side: Side, by_slot: Array) -> Array:
+    """The vector with the pattern of ``side`` and these magnitudes."""
+    count = side.n_clusters[0]
+    members, starts = side.order[: side.start[count]], side.start[: count + 1]
+    x = np.zeros(side.order.size)
+    x[members] = by_slot[side.slot[:count]].repeat(starts[1:] - starts[:-1])
+    return x * side.sign + 0.0
 
 
 @kernel

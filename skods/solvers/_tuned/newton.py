@@ -12,7 +12,6 @@ import math
 import numpy as np
 from scipy.linalg import lapack
 
-from ..._design import DenseGram
 from ..._utils.typing import Array
 from ..._utils.vectors import dot, squared_distance
 from ...penalties._face import Face
@@ -28,7 +27,7 @@ _MOST_STEPS = 40
 
 def can_use_newton(problem: Problem) -> bool:
     smooth = problem.penalty.has_faces and problem.constraint.has_faces
-    return smooth and isinstance(problem.gram, DenseGram) and problem.size <= _LARGEST
+    return smooth and problem.gram.has_derivatives and problem.size <= _LARGEST
 
 
 def polish(problem: Problem, start: Point, run: Run) -> Point:
@@ -55,10 +54,15 @@ def _step_on_faces(problem: Problem, point: Point) -> tuple[Array, Array] | None
     if not 0 < k < size:
         return None
     system = np.zeros((size, size))
-    system[k:, :k] = g.reduce(f.reduce(problem.gram.matrix).T)
+    among = np.union1d(f.members, g.members)
+    matrix, bending = problem.gram.derivatives(point.w, point.v, among)
+    f_among, g_among = (x._replace(members=np.searchsorted(among, x.members)) for x in (f, g))
+    system[k:, :k] = g_among.reduce(f_among.reduce(matrix).T)
     system[:k, k:] = -system[k:, :k].T
     if f.hessian is not None:
         system[:k, :k] = f.hessian
+    if bending is not None:
+        system[:k, :k] -= f_among.reduce(f_among.reduce(bending).T)
     if g.hessian is not None:
         system[k:, k:] = problem.alpha * g.hessian
     errors = np.concatenate(
@@ -95,7 +99,7 @@ def newton(problem: Problem, start: Point, run: Run, target: float) -> Point:
             run.note(best.residual)
             if best.residual <= target or run.is_over:
                 break
-            if problem.penalty.may_be_infinite:
+            if problem.penalty.may_be_infinite and problem.gram.is_linear:
                 ray = lagrangian.v - lagrangian.earlier_v
                 problem.raise_if_ray(point.w, ray, problem.gram.times(ray))
             lagrangian.renew(_STIFFENING if minimised else 1.0)
@@ -140,7 +144,7 @@ class _Lagrangian:
     def minimise(self, run: Run) -> bool:
         """Take Newton steps. Returns whether they got close to the minimum."""
         for _ in range(min(_MOST_STEPS, run.remaining)):
-            matrix = self.problem.gram.matrix
+            matrix, bending = self.problem.gram.derivatives(self.w, self.v)
             gradient = self.pull - matrix @ self.v + self.ridge * (self.w - self.centre)
             # The ridge bounds the distance to the minimum, which need only beat the progress.
             error = dot(gradient, gradient) / self.ridge
@@ -152,7 +156,8 @@ class _Lagrangian:
             if error <= 0.1 * progress:
                 return True
             run.n_iter += 1
-            direction = _descent(self._hessian(matrix), gradient)
+            direction = _descent(self._hessian(matrix), bending, gradient)
+            direction *= self.problem.gram.safe_length(direction)
             slope = dot(gradient, direction)
             if not -slope > 1e-8 * progress:
                 return True
@@ -174,12 +179,13 @@ class _Lagrangian:
 
     def _move(self, direction: Array, first_slope: float) -> None:
         """Go to about the lowest point along ``direction``, by a root of the slope."""
-        image = self.problem.gram.matrix @ direction
+        along = self.problem.gram.along(self.w, direction)
         ridge = self.ridge * direction
         base, curvature = dot(ridge, self.w - self.centre), dot(ridge, direction)
         low, low_slope, high, high_slope, length = 0.0, first_slope, math.inf, math.inf, 1.0
         for trial in range(30):
-            x, y = self.x + length * direction, self.y - (self.sigma * length) * image
+            change, image = along(length)
+            x, y = self.x + length * direction, self.y - self.sigma * change
             found = self._multipliers(x, y)
             slope = dot(found[1], direction) - dot(found[2], image) + base + length * curvature
             if abs(slope) <= -0.1 * first_slope or (slope < 0 and trial in (0, 29)):
@@ -190,7 +196,7 @@ class _Lagrangian:
                 high, high_slope, low_slope = length, slope, low_slope / 2
             length = low + (high - low) * min(max(low_slope / (low_slope - high_slope), 0.02), 0.9)
         self.x, self.y, (self.sparse_w, self.pull, self.v) = x, y, found
-        self.w, self.correlations = self.w + length * direction, self.correlations - length * image
+        self.w, self.correlations = self.w + length * direction, self.correlations - change
 
 
 def _damped(face: Face, step: float, rows: Array) -> Array:
@@ -200,9 +206,13 @@ def _damped(face: Face, step: float, rows: Array) -> Array:
     return lapack.dgesv(np.eye(len(rows)) + step * face.hessian, rows)[2]
 
 
-def _descent(hessian: Array, gradient: Array) -> Array:
+def _descent(hessian: Array, bending: Array | None, gradient: Array) -> Array:
     """The Newton direction, with the diagonal raised as far as a factorisation needs."""
     diagonal = np.abs(hessian.diagonal())
+    for matrix in () if bending is None else (hessian - bending, hessian - bending / 2):
+        _, direction, failed = lapack.dposv(matrix, -gradient)
+        if not failed:
+            return direction
     for lift in (1e-14, 1e-10, 1e-6, 1e-3, 1e-1, 1.0, 1e2):
         _, direction, failed = lapack.dposv(hessian + np.diag(lift * diagonal), -gradient)
         if not failed:

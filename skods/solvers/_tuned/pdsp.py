@@ -13,6 +13,7 @@ from .._iteration import Iteration
 from .._pivoting import can_pivot, pivot
 from .._problem import Point, Problem
 from .._run import Run
+from .curved import solve_curved
 from .newton import can_use_newton, newton, polish
 from .preconditioned import PreconditionedIteration
 from .restarted import RestartedIteration
@@ -93,6 +94,8 @@ def _escalate(problem: Problem, point: Point, run: Run, check_cost: float | None
     enough = target if check_cost is None or point.residual <= _ROUGH else max(target, _ROUGH)
     if point.residual <= target:
         return point
+    if not gram.is_linear:
+        return solve_curved(problem, point, run, enough, _escalate)
     polyhedral = can_pivot(problem)
     if polyhedral and _pivots_go_first(problem):
         vertex = pivot(problem, point, run, 100 + 10 * problem.size)

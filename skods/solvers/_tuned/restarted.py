@@ -6,14 +6,15 @@ import numpy as np
 
 from ..._utils.typing import Array
 from ..._utils.vectors import assign, dot, mix, mix3
-from .._iteration import Function, Iteration, Operands, has_settled, solver_loop
+from .._iteration import Function, Iteration, Operands, has_settled, two_product_loop
 from .._problem import Point, Problem
 from .halpern import CLOCK_SIZE, anchored_step, retuned
 
 
-@solver_loop
+@two_product_loop
 def _loop(
     apply: Function,
+    apply_dual: Function,
     prox_f: Function,
     prox_g: Function,
     operands: Operands,
@@ -38,7 +39,7 @@ def _loop(
         mix3(dv, 1.0, b, -2.0, Aw1, 1.0, Aw)
         mix(dw, 1.0, v, sigma, dv)
         prox_g(dw, sigma * alpha, g, v1)
-        apply(matrix, v1, Av1)
+        apply_dual(matrix, v1, Av1)
         if move_tol > 0.0 and has_settled(w1, w, v1, v, units, move_tol):
             return step + 1
 
@@ -60,7 +61,10 @@ class RestartedIteration(Iteration):
         row = np.concatenate([start.w, start.v, problem.b - start.correlations, start.subgradient])
         self.state = np.tile(row, (4, 1))
         balance = problem.balance
-        self.scalars = np.array([1 / problem.gram.norm, balance, balance, *[0.0] * CLOCK_SIZE])
+        self.scalars = np.array([self._step_length(), balance, balance, *[0.0] * CLOCK_SIZE])
+
+    def _step_length(self) -> float:
+        return 1 / self.problem.gram.norm
 
     def candidates(self) -> list[tuple[Array, Array]]:
         w, v, _, _ = self.state[1].reshape(4, -1)

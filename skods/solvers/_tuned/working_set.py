@@ -45,7 +45,8 @@ def solve_on_working_set(problem: Problem, point: Point, run: Run, solve: Restri
             check_cost = _PASS_SLOWNESS * problem.gram.cost + _ROUND_OVERHEAD if rough else None
             inner = solve(restricted, point.restrict(columns), run, check_cost)
         except InfeasibleError as error:
-            _admit_cures(problem, point, embed(error.ray, columns, problem.size), inside)
+            w, ray = (embed(x, columns, problem.size) for x in (error.w, error.ray))
+            _admit_cures(problem, w, ray, inside)
             continue
         if columns.size == problem.size:
             return inner
@@ -116,10 +117,10 @@ def admit(scores: Array, count: int, inside: Array) -> None:
     inside[np.argpartition(scores, -count)[-count:]] = True
 
 
-def _admit_cures(problem: Problem, point: Point, ray: Array, inside: Array) -> None:
+def _admit_cures(problem: Problem, w: Array, ray: Array, inside: Array) -> None:
     """The working set is infeasible. Raise if the whole problem is, or add what could help."""
-    image = problem.gram.times(ray)
-    problem.raise_if_ray(point.w, ray, image)
+    image = problem.gram.times_both(w, ray)[1]
+    problem.raise_if_ray(w, ray, image)
     if inside.all():
-        raise InfeasibleError.along(ray, problem.alpha)
+        raise InfeasibleError.along(w, ray, problem.alpha)
     admit(image, max(_LARGEST_STEP, int(np.count_nonzero(inside)) // 2), inside)

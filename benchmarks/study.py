@@ -1,0 +1,162 @@
+"""Groups, covariates and PLINK files. The full run needs 4 GB of memory and 2 GB of disk."""
+
+from __future__ import annotations
+
+import tempfile
+import warnings
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from _common import (
+    SIGNALS,
+    Report,
+    arguments,
+    duration,
+    extras,
+    genotypes,
+    load,
+    peak_memory,
+    rates,
+    standardized,
+    timed,
+    wide_response,
+)
+from bed_reader import open_bed, to_bed
+from joblib import Parallel, delayed
+from sklearn.exceptions import ConvergenceWarning
+
+from skods import (
+    CredibleSetSelector,
+    FDRWarning,
+    OrderedDantzigSelector,
+    column_stack,
+    simulate_fdr,
+)
+from skods._utils.random import planted_coefficients
+from skods.datasets import make_sparse_regression
+from skods.metrics import false_discovery_proportion, power
+
+
+def groups(report: Report, folder: Path, repeats: int) -> None:
+    title = f"100 groups of 1, 2, 3, 5 and 9 columns, 10 with a signal of amplitude 1.8, at 0.1: FDR (standard error) / power; {repeats} repetitions"
+    report.table(title, "design, 1000 x 400", "ordered", "credible sets")
+    labels = np.arange(100).repeat([1, 2, 3, 5, 9] * 20)
+    for design, lambdas in (("orthogonal", "bh"), ("gaussian", "gaussian")):
+        X, cells = make_sparse_regression(1000, 400, design=design, random_state=0)[0], []
+        for model in (OrderedDantzigSelector(lambdas=lambdas), CredibleSetSelector()):
+            model.set_params(groups=labels)
+            result = simulate_fdr(
+                model, X, amplitude=1.8, n_repeats=repeats, n_jobs=-1, random_state=0
+            )
+            cells.append(rates(result.false_discovery_proportions, result.powers))
+        report.row(design, *cells)
+    report.table(
+        "The ordered selector on real groups", "data", "time", "groups selected", "certificate"
+    )
+    for name, target, family in [
+        ("birthwt", "y", "gaussian"),
+        ("birthwt", "low", "binomial"),
+        ("bardet", "y", "gaussian"),
+    ]:
+        data = extras(folder, name)
+        model = OrderedDantzigSelector(groups=data["groups"], family=family)
+        seconds, _ = timed(partial(model.fit, data["X"], data[target]))
+        count = f"{model.summary()['group'].nunique()} of {np.unique(data['groups']).size}"
+        report.row(f"{name}, {family}", duration(seconds), count, f"{model.kkt_residual_:.0e}")
+
+
+def confounded_repetition(Z: np.ndarray, sex: np.ndarray, seed: int) -> list[Any]:
+    rng, results = np.random.default_rng(seed), []
+    coef = planted_coefficients(np.ones(Z.shape[1], dtype=bool), 5, 2, rng)
+    y = Z @ coef / len(Z) ** 0.5 + 2 * sex + rng.standard_normal(len(Z))
+    for model in (CredibleSetSelector(random_state=seed), OrderedDantzigSelector()):
+        for X, covariates in ((Z, None), (column_stack([Z, sex]), [-1])):
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", FDRWarning)
+                model.set_params(covariates=covariates).fit(X, y)
+            found = getattr(model, "sets_", model.coef_[: coef.size])
+            results.append((false_discovery_proportion(coef, found), power(coef, found)))
+    return results
+
+
+def confounding(report: Report, folder: Path, repeats: int) -> None:
+    (X, y), mice = load(folder, "mice"), extras(folder, "mice_extras")
+    sex = 1.0 * (mice["sex"] == mice["sex"][0])
+    title = f"Every 30th SNP of mice, 5 signals and an effect of sex of 2 sigma, at 0.1: FDR (standard error) / power; {repeats} repetitions"
+    report.table(title, "selector", "without the covariate", "with it")
+    Z = standardized(X[:, ::30])
+    runs = np.array(Parallel(-1)(delayed(confounded_repetition)(Z, sex, i) for i in range(repeats)))
+    cells = [rates(*runs[:, i].T) for i in range(4)]
+    report.row("credible sets", *cells[:2])
+    report.row("ordered", *cells[2:])
+    counts = []
+    for data, covariates in ((X, None), (column_stack([X, sex]), [-1])):
+        found = (
+            OrderedDantzigSelector(covariates=covariates).fit(data, y).get_support()[: X.shape[1]]
+        )
+        counts.append(f"{(mice['chromosome'][found] == 'X').sum()} of {found.sum()}")
+    report.text(
+        "On the real trait, {} of the ordered selector's discoveries lie on chromosome X, and {} once sex is a covariate.".format(
+            *counts
+        )
+    )
+
+
+def files(report: Report, p: int) -> None:
+    rng = np.random.default_rng(0)
+    report.table(
+        f"``OrderedDantzigSelector`` on 2000 x {p:,}",
+        "data",
+        "fit",
+        "times the first",
+        "extra memory",
+        "selected (true)",
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        X, table = genotypes(Path(folder, "X.npy"), p, rng), rng.standard_normal((2000, 10))
+        y, calls = wide_response(X, rng), np.array(X)
+        for row in calls:
+            row[rng.integers(p, size=p // 49)] = -127
+        to_bed(Path(folder, "X.bed"), calls)
+        del calls
+        bed, adjust, times = open_bed(Path(folder, "X.bed")), {"covariates": range(p, p + 10)}, []
+        for name, data, settings in [
+            ("int8 map", X, {}),
+            ("int8 map, 10 covariates", column_stack([X, table]), adjust),
+            (
+                ".bed file, 2% missing, 10 covariates",
+                column_stack([bed, table]),
+                {"missing": "mean", **adjust},
+            ),
+        ]:
+            fit = partial(OrderedDantzigSelector(**settings).fit, data, y)
+            seconds, model = timed(fit, budget=5)
+            times.append(seconds)
+            found = model.get_support()[:p]
+            counts = f"{found.sum()} ({found[:SIGNALS].sum()})"
+            report.row(
+                name,
+                duration(seconds),
+                f"{seconds / times[0]:.2f}",
+                f"{peak_memory(fit):.0f} MB",
+                counts,
+            )
+    report.text(
+        f"The file takes {times[2] / times[1]:.2f} times as long as the map with the same covariates."
+    )
+
+
+def main() -> None:
+    options = arguments(__doc__, data=True, repeats=(100, 4))
+    warnings.simplefilter("error", ConvergenceWarning)
+    warnings.simplefilter("ignore", FDRWarning)
+    with Report("study", options, "bed-reader") as report:
+        groups(report, options.data, options.repeats)
+        confounding(report, options.data, options.repeats)
+        files(report, 20_000 if options.quick else 500_000)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,68 @@
+"""Two classes, with the logistic link."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from sklearn.utils.multiclass import type_of_target
+
+from .._utils.jit import kernel
+from .._utils.powers import exp
+from .._utils.typing import Array
+from .family import Family
+from .packed import finish_scores, score_kernel, start_scores
+from .targets import check_labels
+
+
+@kernel
+def _set_moments(predictor: Array, mean: Array, variance: Array) -> None:
+    for i in range(predictor.size):
+        odds = exp(-min(abs(predictor[i]), 200.0))
+        larger = 1.0 / (1.0 + odds)
+        mean[i] = larger if predictor[i] > 0.0 else odds * larger
+        variance[i] = odds * larger * larger
+
+
+@score_kernel
+def _scores(packed: Array, w: Array, out: Array) -> None:
+    _set_moments(*start_scores(packed, w))
+    finish_scores(packed, out)
+
+
+class Binomial(Family):
+    name, effect = "binomial", "odds_ratio"
+    is_classifier = has_known_dispersion = True
+    set_moments, score_kernel = _set_moments, _scores
+
+    def skew(self, mean: Array) -> Array:
+        return 1 - 2 * mean
+
+    def deviances(self, y: Array, predictor: Array) -> Array:
+        return 2 * np.logaddexp(0.0, (1 - 2 * y) * predictor)
+
+    def level(self, y: Array, shares: Array, offset: Array) -> float:
+        return math.log((shares @ y + 1e-100) / (shares @ (1 - y) + 1e-100)) - float(
+            shares @ offset
+        )
+
+    def encode(self, y: Any, n_rows: int, weights: Array) -> tuple[Array, Array]:
+        labels = check_labels(y, n_rows)
+        classes, codes = np.unique(labels, return_inverse=True)
+        if classes.size > 2:
+            continuous = type_of_target(labels) == "continuous"
+            raise ValueError(
+                "Only binary classification is supported. family='binomial' needs two classes, but "
+                f"y has {classes.size} {'continuous values' if continuous else 'classes'}. For "
+                "more classes, use sklearn.multiclass.OneVsRestClassifier."
+            )
+        present = classes[np.unique(codes[weights > 0])].tolist()
+        if len(present) < 2:
+            raise ValueError(
+                f"family='binomial' needs two classes, but y has only one class: {present[0]!r}."
+            )
+        return codes.astype(np.float64), classes
+
+    def draw(self, predictor: Array, rng: np.random.Generator) -> Array:
+        return (rng.random(predictor.size) < self.moments(predictor)[0]).astype(np.int64)

@@ -1,0 +1,53 @@
+"""Squared loss."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._design import DesignGram, Features, Gram, Rows
+from .._design.least_squares import LeastSquares
+from .._design.scaled import LARGEST, ROUNDING, SMALLEST, out_of_range
+from .._utils.memory import require_refit_memory
+from .._utils.typing import Array
+from .base import Response
+
+
+class LinearResponse(Response):
+    """``y`` is the target less its fixed part, and ``b = Z'y / n``."""
+
+    def __init__(self, features: Features, rows: Rows, target: Array) -> None:
+        super().__init__(features, rows, target)
+        size = np.abs(target[rows.weights > 0] - features.center * target[rows.anchor]).max()
+        if size > LARGEST or 0 < size < SMALLEST:
+            raise out_of_range("y")
+        fixed = features.fixed_part(rows)
+        self._fixed_coef, self.y = fixed.split(target)
+        self.y_scale = float(np.sqrt((rows.shares * self.y**2).sum()))
+        rounding = ROUNDING * np.abs(self._fixed_coef)
+        rounding[int(features.center) :] *= 1e3  # that of a projection
+        if self.y_scale <= rounding.sum():
+            self.y, self.y_scale = np.zeros_like(self.y), 0.0
+        self.design, self.b = features.scan(fixed, self.y)
+
+    def on(self, rows: Rows) -> LinearResponse:
+        return LinearResponse(self.features.filled(rows), rows, self.target)
+
+    def linearised(self) -> LinearResponse:
+        return self
+
+    def operator(self) -> Gram:
+        return DesignGram(self.design)
+
+    def fixed_coef(self, w: Array) -> Array:
+        return self._fixed_coef
+
+    def refit(self, selected: Array, positive: bool = False, report: bool = False) -> Array:
+        columns = np.flatnonzero(selected)
+        require_refit_memory(columns.size, "Select fewer, or set refit_ols=False.")
+        fit = LeastSquares(self.design.gram(columns), self.b[columns])
+        w = np.zeros(self.n_features)
+        w[columns] = fit.non_negative_coef() if positive else fit.coef
+        return w
+
+    def deviances(self, predictors: Array) -> Array:
+        return (self.target - predictors) ** 2

@@ -1,0 +1,62 @@
+"""Counts, with the logarithmic link."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.special import xlogy
+
+from .._utils.jit import kernel
+from .._utils.powers import exp
+from .._utils.typing import Array
+from .family import Family
+from .packed import finish_scores, score_kernel, start_scores
+from .targets import check_target
+
+# Means stay within exp(-200) and exp(200), whose squares are still finite.
+_LIMIT = 200.0
+_LARGEST_COUNT = 1e60
+
+
+@kernel
+def _set_moments(predictor: Array, mean: Array, variance: Array) -> None:
+    for i in range(predictor.size):
+        mean[i] = variance[i] = exp(min(max(predictor[i], -_LIMIT), _LIMIT))
+
+
+@score_kernel
+def _scores(packed: Array, w: Array, out: Array) -> None:
+    _set_moments(*start_scores(packed, w))
+    finish_scores(packed, out)
+
+
+class Poisson(Family):
+    name, effect = "poisson", "rate_ratio"
+    set_moments, score_kernel = _set_moments, _scores
+
+    def skew(self, mean: Array) -> float:
+        return 1.0
+
+    def deviances(self, y: Array, predictor: Array) -> Array:
+        return 2 * (xlogy(y, y) - y * predictor - y + np.exp(np.minimum(predictor, _LIMIT)))
+
+    def level(self, y: Array, shares: Array, offset: Array) -> float:
+        top = offset.max()
+        return math.log((shares @ y + 1e-100) / (shares @ np.exp(offset - top))) - float(top)
+
+    def encode(self, y: Any, n_rows: int, weights: Array) -> tuple[Array, None]:
+        y = check_target(y, n_rows)
+        if y.min() < 0 or y.max() > _LARGEST_COUNT:
+            row = int(np.argmax((y < 0) | (y > _LARGEST_COUNT)))
+            raise ValueError(
+                f"family='poisson' needs counts that are not negative, and under "
+                f"{_LARGEST_COUNT:g}, but y is {y[row]:g} in row {row}."
+            )
+        if not y[weights > 0].any():
+            raise ValueError("family='poisson' needs a count above zero, but y is all zeros.")
+        return y, None
+
+    def draw(self, predictor: Array, rng: np.random.Generator) -> Array:
+        return rng.poisson(np.exp(np.minimum(predictor, 40.0)))

@@ -1,0 +1,132 @@
+"""Storages made of others: several side by side, and some rows of one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from types import SimpleNamespace
+
+import numpy as np
+
+from .._utils.typing import Array
+from .base import ALL, Storage
+
+
+class StackedStorage(Storage):
+    def __init__(self, parts: list[Storage], names: Array | None) -> None:
+        ends = np.cumsum([part.n_features for part in parts]).tolist()
+        super().__init__(SimpleNamespace(shape=(parts[0].n_rows, ends[-1])), names)
+        self.parts = parts
+        self._spans = [(part, slice(end - part.n_features, end)) for part, end in zip(parts, ends)]
+
+    @property
+    def has_codes(self) -> bool:
+        return any(part.has_codes for part in self.parts)
+
+    @property
+    def n_stored(self) -> int:
+        return sum(part.n_stored for part in self.parts)
+
+    @property
+    def n_bytes(self) -> int:
+        return sum(part.n_bytes for part in self.parts)
+
+    def held(self) -> Storage:
+        return StackedStorage([part.held() for part in self.parts], self.names)
+
+    def filled(self, fill: Array) -> Storage:
+        twin = StackedStorage([part.filled(fill[own]) for part, own in self._spans], self.names)
+        twin.fill = fill
+        return twin
+
+    def _split(self, columns: Array) -> Iterator[tuple[Storage, slice, Array]]:
+        """The parts that hold some of the ``columns``, their spans, and the places of those."""
+        for part, own in self._spans:
+            places = np.flatnonzero((columns >= own.start) & (columns < own.stop))
+            if places.size:
+                yield part, own, places
+
+    def take(self, rows: Array | slice, columns: Array | slice) -> Array:
+        if isinstance(columns, slice):
+            return np.hstack([part.take(rows, ALL) for part in self.parts])[:, columns]
+        out = np.empty((np.arange(self.n_rows)[rows].size, columns.size), order="F")
+        for part, own, places in self._split(columns):
+            out[:, places] = part.take(rows, columns[places] - own.start)
+        return out
+
+    def moments(self, shift: Array, weights: Array, y: Array) -> Array:
+        return np.hstack([part.moments(shift[own], weights, y) for part, own in self._spans])
+
+    def correlate(self, shift: Array, vectors: Array) -> Array:
+        return np.hstack([part.correlate(shift[own], vectors) for part, own in self._spans])
+
+    def combine(self, shift: Array, columns: Array, coefs: Array) -> Array:
+        out = np.zeros((len(coefs), self.n_rows))
+        for part, own, places in self._split(columns):
+            out += part.combine(shift[own], columns[places] - own.start, coefs[:, places])
+        return out
+
+    def gram(self, shift: Array, weights: Array, columns: Array, n_new: int) -> Array:
+        (part, own, _), *others = self._split(columns)
+        if others:
+            return super().gram(shift, weights, columns, n_new)
+        return part.gram(shift[own], weights, columns - own.start, n_new)
+
+    def inner_shift(self, shift: Array, weights: Array) -> Array:
+        return np.concatenate([part.inner_shift(shift[own], weights) for part, own in self._spans])
+
+    def column_sums(self) -> Array:
+        return np.concatenate([part.column_sums() for part in self.parts])
+
+    def reject_non_finite(self, column_sums: Array | None = None) -> None:
+        if column_sums is None:
+            self.reject_coded_missing()
+            column_sums = self.column_sums()
+        super().reject_non_finite(column_sums)
+        for part, own in self._spans:  # a row that was left out spoils the sums too
+            part.reject_non_finite(column_sums[own])
+
+    def coded_missing(self, suspects: Array | None = None) -> int | None:
+        for part, own in self._spans:
+            column = part.coded_missing(None if suspects is None else suspects[own])
+            if column is not None:
+                return own.start + column
+        return None
+
+
+class RowsOf(Storage):
+    """Passes read all rows of the whole, and give the others no weight."""
+
+    def __init__(self, whole: Storage, rows: Array) -> None:
+        super().__init__(SimpleNamespace(shape=(rows.size, whole.n_features)), whole.names)
+        self.whole, self.rows, self.fill = whole, rows, whole.fill
+
+    @property
+    def n_bytes(self) -> int:
+        return self.whole.n_bytes
+
+    @property
+    def has_codes(self) -> bool:
+        return self.whole.has_codes
+
+    def filled(self, fill: Array) -> Storage:
+        return RowsOf(self.whole.filled(fill), self.rows)
+
+    def _spread(self, vector: Array) -> Array:
+        return np.bincount(self.rows, vector, self.whole.n_rows)
+
+    def take(self, rows: Array | slice, columns: Array | slice) -> Array:
+        return self.whole.take(self.rows[rows], columns)
+
+    def moments(self, shift: Array, weights: Array, y: Array) -> Array:
+        totals = self._spread(weights)
+        y = self._spread(weights * y) / np.where(totals > 0, totals, 1.0)
+        return self.whole.moments(shift, totals, y)
+
+    def correlate(self, shift: Array, vectors: Array) -> Array:
+        return self.whole.correlate(shift, np.array([self._spread(vector) for vector in vectors]))
+
+    def coded_missing(self, suspects: Array | None = None) -> int | None:
+        return self.whole.coded_missing(suspects)
+
+    def reject_non_finite(self, column_sums: Array | None = None) -> None:
+        self.whole.reject_non_finite(column_sums)

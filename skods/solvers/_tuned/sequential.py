@@ -1,0 +1,44 @@
+"""Sequential quadratic programming, for the L1 and sorted-L1 norms and the elastic net."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._pivoting import proximal_step
+from .._problem import Point, Problem
+from .._run import Run
+from .newton import polish
+
+_SOFTNESS = 1e-4
+_MOST_ROUNDS = 60
+_PATIENCE = 8
+_NEAR = 3e-2
+
+
+def solve_sequentially(problem: Problem, start: Point, run: Run, target: float) -> Point:
+    """The best point of a series of convex models, each solved exactly by pivoting."""
+    best = point = start
+    gram, waited = problem.gram, 0
+    with np.errstate(all="ignore"):
+        for _ in range(_MOST_ROUNDS):
+            matrix, bending = gram.derivatives(point.w, point.v, convex=True)
+            curvature = np.zeros(1) if bending is None else -bending
+            w, v = proximal_step(problem, point, run, matrix, curvature, _SOFTNESS)
+            run.n_iter += run.remaining > 0
+            length = gram.safe_length(w - point.w)
+            if length < 1:
+                w, v = point.w + length * (w - point.w), point.v + length * (v - point.v)
+            point = problem.evaluate(w, v)
+            if target < point.residual < _NEAR:
+                point = polish(problem, point, run)
+            run.note(point.residual)
+            waited = 0 if point.residual < 0.9 * best.residual or length < 1 else waited + 1
+            best = min(best, point, key=lambda candidate: candidate.residual)
+            if (
+                best.residual <= target
+                or run.is_over
+                or waited > _PATIENCE
+                or not np.isfinite(point.residual)
+            ):
+                break
+    return best

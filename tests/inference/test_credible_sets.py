@@ -1,0 +1,160 @@
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from reference import regression
+from sklearn.datasets import load_diabetes
+from sklearn.exceptions import ConvergenceWarning
+
+from skods import CredibleSetSelector, simulate_fdr
+from skods._inference.credible import posterior
+from skods._utils.powers import exp2, log2
+from skods.datasets import make_sparse_regression
+
+
+def fit(X, y, **settings):
+    return CredibleSetSelector(**{"random_state": 0, **settings}).fit(X, y)
+
+
+def as_lists(model):
+    return sorted(found.tolist() for found in model.sets_)
+
+
+def enumerated(X, y, groups):
+    """Inclusion probabilities and means under the manual's model, from every subset."""
+    n, m = len(X), groups.max() + 1
+    X, y = X - X.mean(axis=0), y - y.mean()
+    bases = [np.linalg.qr(X[:, groups == g])[0] for g in range(m)]
+    edges = np.geomspace(1e-9, 1 / 9, 401)
+    ridges, ridge_prior = np.sqrt(edges[1:] * edges[:-1]), np.diff(np.sqrt(edges))
+    odds = np.minimum(0.9 * np.arange(1, m + 1) / np.arange(m, 0, -1), 0.25)
+    total, inclusion, fitted = 0.0, np.zeros(m), np.zeros(n)
+    for mask in itertools.product([False, True], repeat=m):
+        Z = np.hstack([np.empty((n, 0)), *itertools.compress(bases, mask)])
+        values, vectors = np.linalg.eigh(Z.T @ Z)
+        scores = y @ Z @ vectors
+        coefs = scores / (values + ridges[:, None])
+        weights = np.sqrt(ridges[:, None] / (values + ridges[:, None])).prod(axis=1) * ridge_prior
+        weights *= (1 - coefs @ scores / (y @ y)) ** (-(n - 1) / 2) * odds[: sum(mask)].prod()
+        total += weights.sum()
+        inclusion += weights.sum() * np.array(mask)
+        fitted += Z @ vectors @ (weights @ coefs)
+    return inclusion[groups] / total, fitted / total
+
+
+@pytest.mark.parametrize("groups", [np.arange(12), np.array([0, 1, 2, 0, 3, 3, 4, 5, 5, 5, 6, 7])])
+def test_the_sampler_draws_from_the_stated_posterior(groups, monkeypatch):
+    monkeypatch.setattr(posterior, "_FIRST_DRAWS", 20_000)
+    monkeypatch.setattr(posterior, "_SUSPECTS", 0)
+    X, y, _ = make_sparse_regression(60, 12, 3, design="ar", amplitude=1.5, random_state=1)
+    model = fit(X, y, groups=groups, max_draws=20_000)
+    inclusion, fitted = enumerated(X, y, groups)
+    assert ((inclusion > 0.15) & (inclusion < 0.85)).sum() >= 2
+    assert_allclose(model.inclusion_probabilities_, inclusion, atol=0.015)
+    assert_allclose(model.predict(X) - y.mean(), fitted, atol=0.02)
+
+
+def test_copies_land_in_one_set():
+    X, y = regression(100, 30)
+    X[:, 10], X[:, 11] = -2 * X[:, 0], (2.54 * X[:, 1]).round(2)
+    model = fit(X, y, fdr=0.02)
+    assert as_lists(model) == [[0, 10], [1, 11], [2]]
+    assert_allclose(model.inclusion_probabilities_[[0, 10]], 0.5)
+    assert_allclose(model.coef_[0], -2 * model.coef_[10])
+    assert model.score(X, y) > 0.9
+    assert as_lists(fit(X, y, fdr=0.02, max_set_size=1))[-1] == [2]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_sets_keep_their_promises(seed):
+    X, y, _ = make_sparse_regression(150, 60, 8, design="ar", amplitude=1.5, random_state=seed)
+    model = fit(X, y, fdr=0.15, max_set_size=3)
+    members, chances = np.concatenate(model.sets_), model.set_probabilities_
+    assert_array_equal(np.sort(members), model.get_support(indices=True))
+    assert (np.diff(chances) <= 0).all() and chances.min() > 0.5 and 1 - chances.mean() <= 0.15
+    for found, chance in zip(model.sets_, chances):
+        singles = model.inclusion_probabilities_[found]
+        assert found.size <= 3 and singles.max() - 1e-9 <= chance <= singles.sum() + 1e-9
+
+
+def test_noise_and_a_constant_give_no_sets():
+    X, _ = regression(80, 200)
+    for y in (np.random.default_rng(1).standard_normal(80) + 5, np.full(80, 5.0)):
+        model = fit(X, y)
+        assert model.sets_ == [] and model.summary().empty
+        assert_allclose(model.predict(X), 5, atol=0.7)
+
+
+def test_the_prior_alone_makes_no_discovery():
+    X, y = load_diabetes(return_X_y=True, as_frame=True)
+    table = fit(X, y).summary()
+    assert set(table.index[table["probability"] > 0.9]) == {"sex", "bmi", "bp", "s5"}
+    assert not {"age", "s6"} & set(table.index)
+    assert table["set"].is_monotonic_increasing
+
+
+def test_an_outlier_on_a_rare_column_is_no_signal():
+    rng = np.random.default_rng(0)
+    X, y = rng.binomial(2, 0.01, (300, 200)), rng.standard_normal(300)
+    X[:, 0], X[:2, 0], y[0] = 0, 1, 12
+    assert fit(X, y).sets_ == []
+
+
+def test_many_signals_make_the_sampler_grow():
+    X, y, coef = make_sparse_regression(400, 150, 70, amplitude=4, random_state=0)
+    assert fit(X, y, n_chains=2).get_support()[coef != 0].all()
+
+
+def test_wide_data_is_sampled_on_candidates_that_hold_the_stand_ins():
+    X, y = regression(120, 6000)
+    X[:, 5000] = X[:, 2] + 0.01 * X[:, 5000]
+    assert as_lists(fit(X, y, fdr=0.02)) == [[0], [1], [2, 5000]]
+
+
+def test_the_result_does_not_depend_on_n_jobs(capsys):
+    X, y = regression(correlation=0.8, noise=2)
+    one, two = fit(X, y), fit(X, y, n_jobs=2, verbose=1)
+    assert_array_equal(one.inclusion_probabilities_, two.inclusion_probabilities_)
+    assert_array_equal(one.coef_, two.coef_)
+    assert "draws" in capsys.readouterr().out
+
+
+def test_chains_that_disagree_warn():
+    X, y, _ = make_sparse_regression(150, 60, 8, design="ar", amplitude=1.5, random_state=0)
+    with pytest.warns(ConvergenceWarning, match="did not agree"):
+        fit(X, y, max_draws=3)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
+def test_the_fdr_holds_on_correlated_columns(family):
+    X = make_sparse_regression(400, 50, design="ar", correlation=0.9, random_state=0)[0]
+    selector = CredibleSetSelector(family=family, n_chains=2)
+    result = simulate_fdr(selector, X, n_signals=4, amplitude=2.5, n_repeats=20, random_state=0)
+    assert result.fdr <= 0.1 + 2 * result.fdr_se and result.power > 0.65
+    assert 1 < result.mean_set_size < 4
+
+
+def test_two_carriers_who_are_cases_are_no_discovery():
+    rng = np.random.default_rng(0)
+    X, y = rng.binomial(1, 0.3, (800, 100)), rng.random(800) < 0.05
+    X[:, 0], X[np.flatnonzero(y)[:2], 0] = 0, 1
+    assert fit(X, y, family="binomial").sets_ == []
+    assert np.corrcoef(X[:, 0], y)[0, 1] * 800**0.5 > 5.5  # which least squares would believe
+
+
+def test_summary_names_the_sets():
+    X, y = regression(100, 30)
+    X[:, 10] = X[:, 0]
+    table = fit(pd.DataFrame(X).add_prefix("g"), y, fdr=0.02).summary()
+    assert table.loc["g0", "set"] == table.loc["g10", "set"] != table.loc["g1", "set"]
+    assert_allclose(
+        table.loc["g10", ["column", "set_probability", "probability"]].astype(float), [10, 1, 0.5]
+    )
+
+
+def test_the_quick_logarithm_and_power():
+    for x in np.geomspace(1e-15, 1e15, 101):
+        assert log2(x) == pytest.approx(np.log2(x), abs=1e-12)
+        assert exp2(np.log2(x)) == pytest.approx(x, rel=1e-13)
