@@ -10,6 +10,7 @@ import numpy as np
 from _common import timed
 from scipy import sparse
 from scipy.optimize import LinearConstraint, milp
+from sklearn.model_selection import KFold
 
 
 def slope(
@@ -19,6 +20,24 @@ def slope(
 
     scaling = "sd" if standardize else "none"
     return Slope(lam=lambdas, alpha=alpha, loss=loss, tol=1e-7, centering="mean", scaling=scaling)
+
+
+def celer_cv(Z: np.ndarray, y: np.ndarray, alphas: np.ndarray) -> np.ndarray:
+    """Five folds of celer's path, since its own ``LassoCV`` needs an older scikit-learn."""
+    from celer import celer_path
+
+    def path(rows: np.ndarray, grid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        part, mean = np.asfortranarray(Z[rows]), y[rows].mean()
+        centre = part.mean(axis=0)
+        part -= centre
+        coefs = celer_path(part, y[rows] - mean, "lasso", alphas=grid, tol=1e-4, prune=True)[1]
+        return coefs, mean - centre @ coefs
+
+    errors = np.zeros(alphas.size)
+    for train, test in KFold().split(Z):
+        coefs, intercepts = path(train, alphas)
+        errors += ((Z[test] @ coefs + intercepts - y[test, None]) ** 2).mean(axis=0)
+    return path(np.arange(y.size), alphas[[errors.argmin()]])[0]
 
 
 def highs(Z: np.ndarray, y: np.ndarray, alpha: float) -> np.ndarray:
@@ -36,6 +55,44 @@ def highs(Z: np.ndarray, y: np.ndarray, alpha: float) -> np.ndarray:
     cost = np.repeat([1.0, 0.0], [2 * p, extra])
     x = milp(cost, constraints=rows, bounds=(np.where(cost > 0, 0, -np.inf), np.inf)).x
     return x[:p] - x[p : 2 * p]
+
+
+def highs_generating(Z: np.ndarray, y: np.ndarray, alpha: float, batch: int = 20) -> np.ndarray:
+    """The same, adding the worst violated rows and columns to one warm-started programme."""
+    import highspy
+
+    n, p = Z.shape
+    b, model = y @ Z / n, highspy.Highs()
+    for option, value in (("output_flag", False), ("presolve", "off"), ("threads", 1)):
+        model.setOptionValue(option, value)
+    chosen, block, w = np.empty(0, int), np.empty((n, 0), order="F"), np.zeros(p)
+    violations = np.abs(b) / alpha
+    while True:
+        violations[chosen] = 0
+        new = np.argpartition(-violations, min(batch, p - 1))[:batch]
+        new = new[violations[new] > 1 + 1e-7]
+        if not new.size:
+            return w
+        # A feature is a row, and a column for each sign. Having both keeps the programme feasible.
+        old, chosen, block = chosen.size, np.append(chosen, new), np.hstack([block, Z[:, new]])
+        gram = block[:, old:].T @ block / n
+        columns = (gram[:, None, :old] * [[1], [-1]]).reshape(2 * new.size, old)
+        ones = np.ones(len(columns))
+        model.addCols(len(columns), ones, 0 * ones, np.inf * ones, *_dense_lines(columns))
+        rows = (gram[:, :, None] * [1, -1]).reshape(new.size, -1)
+        model.addRows(new.size, b[new] - alpha, b[new] + alpha, *_dense_lines(rows))
+        model.run()
+        solution = model.getSolution()
+        w[chosen] = np.reshape(solution.col_value, (-1, 2)) @ [1, -1]
+        fitted, pull = np.array([w[chosen], solution.row_dual]) @ block.T @ Z / n
+        violations = np.maximum(np.abs(b - fitted) / alpha, np.abs(pull))
+        batch = max(batch, np.count_nonzero(w) // 2)
+
+
+def _dense_lines(matrix: np.ndarray) -> tuple[Any, ...]:
+    count, length = matrix.shape
+    indices = np.tile(np.arange(length, dtype=np.int32), count)
+    return matrix.size, np.arange(count, dtype=np.int32) * length, indices, matrix.ravel()
 
 
 def pyprimal(Z: np.ndarray, y: np.ndarray, alpha: float) -> np.ndarray:

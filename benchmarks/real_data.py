@@ -9,15 +9,13 @@ from typing import Any
 
 import numpy as np
 from _common import Report, arguments, duration, geometric_mean, load, standardized, timed
-from _peers import capped, highs, pyprimal, slope
+from _peers import capped, highs, highs_generating, pyprimal, slope
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import lasso_path
 
 from skods import (
     GeneralizedDantzigSelector,
     MultiSplitDantzigSelector,
     OrderedDantzigSelector,
-    dantzig_path,
     lambda_sequence,
 )
 from skods.datasets import make_sparse_regression
@@ -80,7 +78,7 @@ def against_slope(report: Report, data: dict[str, Any]) -> None:
 
 def against_linear_programming(report: Report, data: dict[str, Any], cap: float) -> None:
     title = f"L1 at one alpha: time and times slower than skods, with peers stopped at {cap} s"
-    report.table(title, "data", "alpha", "skods", "pyprimal", "HiGHS")
+    report.table(title, "data", "alpha", "skods", "HiGHS, generating", "HiGHS, whole", "pyprimal")
     cases = []
     for n in (200, 1000) if LARGE[0] in data else ():
         Z, y = prepared(*make_sparse_regression(n, 1000, 10, amplitude=2, random_state=0)[:2])
@@ -92,37 +90,30 @@ def against_linear_programming(report: Report, data: dict[str, Any], cap: float)
         alpha = fraction * np.abs(Z.T @ y).max() / len(y)
         ours, model = timed(partial(GeneralizedDantzigSelector(alpha).fit, Z, y), repeats=25)
         cells = []
-        for peer in (pyprimal, highs):
-            seconds, coef = capped(peer, (Z, y, alpha), cap)
+        # An expert would tune the batch size, so the best of three counts.
+        batches = (timed(partial(highs_generating, Z, y, alpha, b), 25, 0.3) for b in (10, 30, 100))
+        generating = min(batches, key=lambda result: result[0])
+        for seconds, coef in [
+            generating,
+            *(capped(f, (Z, y, alpha), cap) for f in (highs, pyprimal)),
+        ]:
             over = "over " if coef is None else ""
             agrees = over or np.isclose(np.abs(coef).sum(), np.abs(model.coef_).sum(), rtol=1e-4)
             note = "" if agrees else ", another objective"
-            cells.append(f"{over}{duration(seconds)} ({seconds / ours:.0f}{note})")
+            cells.append(
+                f"{over}{duration(seconds)} ({seconds / ours:.{int(seconds < 10 * ours)}f}{note})"
+            )
         report.row(name, fraction, duration(ours), *cells)
 
 
-def against_lasso_path(report: Report, data: dict[str, Any]) -> None:
-    title = "L1 path of 100 alphas, down to 0.01 of alpha_max"
-    report.table(title, "data", "``dantzig_path``", "``lasso_path``", "ratio", "worst certificate")
-    for name in (name for name in SMALL[:2] if name in data):
-        Z, y = prepared(*data[name])
-        ours, (alphas, _, residuals) = timed(partial(dantzig_path, Z, y))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)
-            theirs, _ = timed(partial(lasso_path, Z, y, alphas=alphas))
-        ratio, worst = f"{theirs / ours:.1f}", f"{residuals.max():.0e}"
-        report.row(name, duration(ours), duration(theirs), ratio, worst)
-
-
 def main() -> None:
-    options = arguments(__doc__, data=True, cap=(10, 3))
+    options = arguments(__doc__, data=True, cap=(3, 1))
     warnings.simplefilter("error", ConvergenceWarning)
     names = ["eyedata", "diabetes_x2"] if options.quick else SMALL + LARGE
     data = {name: load(options.data, name) for name in names}
-    with Report("real_data", options, "sortedl1", "pyprimal") as report:
+    with Report("real_data", options, "sortedl1", "pyprimal", "highspy") as report:
         defaults(report, data)
         against_linear_programming(report, data, options.cap)
-        against_lasso_path(report, data)
         against_slope(report, data)
         multi_split(report, data)
 

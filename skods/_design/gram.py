@@ -80,6 +80,10 @@ class Gram(ABC):
         """The map of w, and its derivative there times v."""
         return self.times(w), self.times(v)
 
+    def times_many(self, rows: Array) -> Array:
+        """``rows @ A``, for a linear map."""
+        return np.array([self.times(x) for x in rows])
+
     def bend(self, w: Array) -> Array | float:
         """``A w`` less the map of w."""
         return 0.0
@@ -184,6 +188,10 @@ class DenseGram(Gram):
         _apply_dense(self.matrix, x, out)
         return out
 
+    def times_many(self, rows: Array) -> Array:
+        used = np.flatnonzero(rows.any(axis=0))
+        return rows[:, used] @ self.matrix[used]
+
     @lazy
     def spectrum(self) -> tuple[Array, Array]:
         if 1.2 * self.max_rank > self.size:
@@ -250,14 +258,18 @@ class DesignGram(Gram):
     def times_both(self, w: Array, v: Array) -> tuple[Array, Array]:
         if self._known.size == self.size:
             return self._block.times_both(w, v)
-        everything = self.size == self.design.n_features
-        where = slice(None) if everything else self.columns
-        coefs = np.zeros((2, self.design.n_features))
-        coefs[0, where], coefs[1, where] = w, v
-        if not coefs.any():
-            return np.zeros(self.size), np.zeros(self.size)
-        first, second = self.design.correlate(self.design.combine(coefs))
-        return first[where], second[where]
+        first, second = self.times_many(np.array([w, v]))
+        return first, second
+
+    def times_many(self, rows: Array) -> Array:
+        if self._known.size == self.size:
+            return self._block.times_many(rows)
+        used = rows.any(axis=0).nonzero()[0]
+        if not used.size:
+            return np.zeros(rows.shape)
+        design = self.design
+        products = design.correlate(design.combine_columns(self.columns[used], rows[:, used]))
+        return products if self.size == design.n_features else products.take(self.columns, axis=1)
 
     def restrict(self, columns: Array) -> Gram:
         columns = self.columns[columns]

@@ -65,16 +65,16 @@ def score_fold(
     penalty, constraint = bind(response.columns)
     errors, scores = np.full(grid.size, np.inf), np.full(grid.size, -np.inf)
     misses: list[float] = []
+    done = 0
     try:
-        for index, solution in enumerate(
-            follow_path(response, penalty, constraint, grid, settings)
-        ):
-            misses += missed(solution)
-            w = solution.point.w
-            w = response.refit(w, penalty.positive) if refit else w
-            errors[index] = response.deviances(response.predictors(w[None]))[0] @ test.shares
+        for stretch in follow_path(response, penalty, constraint, grid, settings):
+            misses += [residual for solution in stretch for residual in missed(solution)]
+            ws = (solution.point.w for solution in stretch)
+            coefs = np.array([response.refit(w, penalty.positive) if refit else w for w in ws])
+            places, done = slice(done, done + len(coefs)), done + len(coefs)
+            errors[places] = response.deviances(response.predictors(coefs)) @ test.shares
             if scorer is not None:
-                scores[index] = scorer(response, w[None], fold[1], whole.rows.weights)[0]
+                scores[places] = scorer(response, coefs, fold[1], whole.rows.weights)
     except InfeasibleError:
         pass  # smaller alphas are infeasible too, and keep their infinite error
     return errors, scores, misses

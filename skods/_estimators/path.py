@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import chain
 from numbers import Integral
 from typing import Any
 
@@ -102,8 +103,9 @@ def dantzig_path(
     coefs = np.zeros((response.n_features, grid.size), order="F")
     residuals: list[float] = []
     misses: list[float] = []
+    stretches = follow_path(response, *terms, grid, settings)
     try:
-        for index, solution in enumerate(follow_path(response, *terms, grid, settings)):
+        for index, solution in enumerate(chain.from_iterable(stretches)):
             coef, _ = response.to_user_units(solution.point.w)
             used = np.flatnonzero(coef)  # untouched zeros take no memory
             coefs[used, index] = coef[used]

@@ -51,26 +51,26 @@ def _close_runs(columns: Array, values: Array) -> list[Array]:
 
 
 def share_among_duplicates(
-    response: Response, w: Array, priority: Array, positive: bool
-) -> Array | None:
-    """Spread each coefficient evenly over its duplicates; None if there is nothing to spread.
+    response: Response, coefs: Array, priorities: Array, positive: bool
+) -> Array:
+    """Spread each row of ``coefs`` evenly over duplicate columns. Returns the rows that changed.
 
-    ``priority`` is the penalty's view of the subgradient. It is equal for duplicates exactly when
-    the penalty treats them alike.
+    ``priorities`` are the penalty's view of the subgradients. They are equal for duplicates exactly
+    when the penalty treats them alike.
     """
-    support = w != 0
-    if not support.any():
-        return None
-    candidates = np.flatnonzero(priority >= (1 - _CLOSE) * priority[support].min())
-    shared = w.copy()
-    for columns, signs in duplicate_sets(response, candidates, priority):
-        if positive and w[columns].any():  # a negated copy cannot take a share
-            alike = signs == signs[w[columns].argmax()]
-            columns, signs = columns[alike], signs[alike]
-        aligned = signs * w[columns]
-        if aligned.min() < aligned.max():
-            shared[columns] = signs * aligned.mean()
-    return None if np.array_equal(shared, w) else shared
+    lowest = np.where(coefs != 0, priorities, np.inf).min(axis=1, keepdims=True)
+    candidates = (priorities >= (1 - _CLOSE) * lowest).any(axis=0).nonzero()[0]
+    changed = np.zeros(len(coefs), dtype=bool)
+    for columns, signs in duplicate_sets(response, candidates, priorities[-1]):
+        aligned = signs * coefs[:, columns]
+        # With positive=True, a negated copy cannot take a share.
+        takers = signs == signs[coefs[:, columns].argmax(axis=1), None] if positive else signs != 0
+        takers = np.broadcast_to(takers, aligned.shape)
+        means = aligned.mean(axis=1, keepdims=True, where=takers)
+        uneven = (takers & (aligned != aligned[np.arange(len(coefs)), takers.argmax(axis=1), None])).any(axis=1)
+        coefs[np.ix_(uneven, columns)] = np.where(takers, signs * means, 0.0)[uneven]
+        changed |= uneven
+    return changed.nonzero()[0]
 
 
 def pool_rows(response: Response, coefs: Array) -> tuple[Array, Array]:

@@ -74,10 +74,16 @@ def _warn_if_out_of_reach(
 
 def follow_path(
     response: Response, penalty: Term, constraint: Term, grid: Array, settings: Settings
-) -> Iterator[Solution]:
+) -> Iterator[list[Solution]]:
+    """The solutions along the grid, a stretch at a time."""
     problem = settings.pose(response, penalty, constraint, grid[0], grid.size)
-    point = None
-    for alpha in grid:
-        solution = settings.solve(response, problem.at(alpha), point)
-        point = solution.point if np.isfinite(solution.point.residual) else None
-        yield solution
+    done, last = 0, None
+    while done < grid.size:
+        stretch = []
+        if last is not None and last.converged:
+            stretch = settings.solve_next(response, problem.at(grid[done - 1]), last.point, grid[done:])
+        if not stretch:
+            start = last.point if last and np.isfinite(last.point.residual) else None
+            stretch = [settings.solve(response, problem.at(grid[done]), start)]
+        done, last = done + len(stretch), stretch[-1]
+        yield stretch

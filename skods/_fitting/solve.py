@@ -18,7 +18,7 @@ from ..penalties._term import Term
 from ..solvers._base import Solver
 from ..solvers._problem import Point, Problem
 from ..solvers._resolve import resolve_solver
-from ..solvers._run import Solution
+from ..solvers._run import Run, Solution
 from .duplicates import share_among_duplicates
 
 DEFAULT_MAX_ITER = 1_000_000
@@ -51,14 +51,18 @@ class Settings:
     def solve(self, response: Response, problem: Problem, start: Point | None = None) -> Solution:
         start = self._unpenalised_optimum(response, problem, start) or start
         solution = self.solver._solve(problem, start, self.tol, self.max_iter, self.progress)
-        point = solution.point
-        priority = problem.penalty.priority(point.subgradient)
-        shared = share_among_duplicates(response, point.w, priority, problem.penalty.positive)
-        if shared is not None:
-            even = problem.evaluate(shared, point.v)
-            if even.residual <= max(self.tol, point.residual):
-                return replace(solution, point=even)
-        return solution
+        point = _evened(response, problem, np.array([problem.alpha]), [solution.point], self.tol)[0]
+        return solution if point is solution.point else replace(solution, point=point)
+
+    def solve_next(
+        self, response: Response, problem: Problem, point: Point, alphas: Array
+    ) -> list[Solution]:
+        """Given a solution of ``problem``, those at none, some or all of the next ``alphas``."""
+        run = Run(self.tol, self.max_iter, False, False, self.progress)
+        points = self.solver._continue(problem, point, alphas, run)
+        self.progress.check()
+        points = _evened(response, problem, alphas, points, self.tol) if points else []
+        return [Solution(point, run.n_iter // len(points), True, None) for point in points]
 
     def _unpenalised_optimum(
         self, response: Response, problem: Problem, start: Point | None
@@ -83,6 +87,21 @@ class Settings:
                 "standardize the columns.",
                 ConvergenceWarning,
             )
+
+
+def _evened(
+    response: Response, problem: Problem, alphas: Array, points: list[Point], tol: float
+) -> list[Point]:
+    """The points with equal coefficients on duplicate columns, wherever that is as optimal."""
+    priorities = np.array([problem.penalty.priority(point.subgradient) for point in points])
+    coefs = np.array([point.w for point in points])
+    changed = share_among_duplicates(response, coefs, priorities, problem.penalty.positive)
+    if changed.size:
+        pairs = np.array([(coefs[index], points[index].v) for index in changed])
+        for index, even in zip(changed, problem.evaluate_path(alphas[changed], pairs)):
+            if even.residual <= max(tol, points[index].residual):
+                points[index] = even
+    return points
 
 
 def fit_unpenalised(response: Response, penalty: Term) -> Array:

@@ -8,6 +8,7 @@ from dataclasses import replace
 from sklearn.base import BaseEstimator
 
 from .._utils.parameters import ParameterError, check_choice, check_flag
+from .._utils.typing import Array
 from ._iteration import Iteration
 from ._problem import Point, Problem
 from ._run import Report, Run, Solution
@@ -42,6 +43,10 @@ class Solver(BaseEstimator, metaclass=ABCMeta):
             run.note(point.residual)
             point = self._improve(problem, point, run)
         return run.finish(point)
+
+    def _continue(self, problem: Problem, start: Point, alphas: Array, run: Run) -> list[Point]:
+        """Given a solution, those at some of the next ``alphas``, if they come cheaply together."""
+        return []
 
     @abstractmethod
     def _improve(self, problem: Problem, start: Point, run: Run) -> Point: ...

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -102,6 +102,16 @@ class Problem:
         fitted, subgradient = self.gram.times_both(w, v)
         return self.certify(w, v, self.b - fitted, subgradient)
 
+    def evaluate_path(self, alphas: Array, pairs: Array) -> list[Point]:
+        """Judge a pair (w, v) at each alpha, with one product for them all."""
+        if len(pairs) < 2 or not self.gram.is_linear:
+            return [self.at(alpha).evaluate(w, v) for alpha, (w, v) in zip(alphas, pairs)]
+        products = self.gram.times_many(pairs.reshape(-1, self.size)).reshape(pairs.shape)
+        return [
+            self.at(alpha).certify(w, v, self.b - fitted, subgradient)
+            for alpha, (w, v), (fitted, subgradient) in zip(alphas, pairs, products)
+        ]
+
     def adopt(self, point: Point) -> Point:
         """Judge a point of another alpha, without a new product."""
         return self.certify(point.w, point.v, point.correlations, point.subgradient)
@@ -191,7 +201,7 @@ class Problem:
             raise InfeasibleError.along(w, ray, self.alpha)
 
     def at(self, alpha: float) -> Problem:
-        return replace(self, alpha=float(alpha), inherited_units=self.units)
+        return Problem(self.gram, self.b, self.penalty, self.constraint, float(alpha), self.units)
 
 
 def balancing_step(x: Array, gradient: Array) -> float:

@@ -6,7 +6,7 @@ slightly different right-hand sides. Pivoting removes that difference, and merge
 cluster whenever the pattern would stop being optimal.
 """
 
-from .crossover import can_pivot, pivot
+from .crossover import can_pivot, pivot, trace
 from .quadratic import can_pivot_quadratic, proximal_step
 
-__all__ = ["can_pivot", "can_pivot_quadratic", "pivot", "proximal_step"]
+__all__ = ["can_pivot", "can_pivot_quadratic", "pivot", "proximal_step", "trace"]

@@ -32,15 +32,38 @@ def pivot(problem: Problem, start: Point, run: Run, max_pivots: int) -> Point:
     with np.errstate(all="ignore"):
         vertex = _Vertex(problem, start)
         arrived = vertex.remove_shifts(run, min(run.n_iter + max_pivots, run.max_iter))
+        if vertex.is_unbounded and problem.penalty.may_be_infinite:
+            w, ray = expand(vertex.w, vertex.w.magnitude), expand(vertex.v, vertex.scratch.speed)
+            problem.raise_if_ray(w, ray, problem.gram.times(ray))
         point = problem.evaluate(*vertex.vectors(polish=arrived))
     run.note(min(point.residual, start.residual))
     return point
+
+
+def trace(problem: Problem, start: Point, alphas: Array, run: Run) -> Array:
+    """From a solution, the pairs (w, v) at the next ``alphas``, for as long as the pivots go well.
+
+    Dividing w and b by alpha fixes the constraint's bounds. The path is then one long shift of b.
+    """
+    pairs, most = np.empty((alphas.size, 2, problem.size)), 100 + 10 * problem.size
+    with np.errstate(all="ignore"):
+        vertex, reached = _Vertex(problem, start), 1.0
+        if not vertex.remove_shifts(run, min(most, run.max_iter)):
+            return pairs[:0]
+        for index, scale in enumerate(problem.alpha / alphas):
+            vertex.v.shift[:] = (reached - scale) * problem.b
+            if not vertex.follow(vertex.w, vertex.v, 1.0, run, min(run.n_iter + most, run.max_iter)):
+                return pairs[:index]
+            w, v = vertex.vectors(polish=False)
+            pairs[index, 0], pairs[index, 1], reached = w / scale, v, scale
+    return pairs
 
 
 class _Vertex:
     def __init__(self, problem: Problem, start: Point) -> None:
         self.problem = problem
         self.residual = start.residual
+        self.is_unbounded = False
         gram, size = problem.gram.matrix, problem.size
         f, g = problem.penalty.polytope(), problem.constraint.polytope()
         assert f is not None and g is not None
@@ -97,12 +120,12 @@ class _Vertex:
         before = 1.0
         for left in _SCHEDULE:
             for moving, shifted in ((self.v, self.w), (self.w, self.v)):
-                if not self._follow(moving, shifted, 1 - left / before, run, deadline):
+                if not self.follow(moving, shifted, 1 - left / before, run, deadline):
                     return False
             before = left
         return True
 
-    def _follow(self, moving: Side, shifted: Side, length: float, run: Run, deadline: int) -> bool:
+    def follow(self, moving: Side, shifted: Side, length: float, run: Run, deadline: int) -> bool:
         gram, status, left = self.problem.gram.matrix, PAUSED, length
         while status == PAUSED and run.n_iter < deadline:
             count = self.w.n_clusters[0]
@@ -121,10 +144,7 @@ class _Vertex:
             run.n_iter += pivots
             self.age += pivots
         shifted.shift[:] *= 1 - length
-        if status == UNBOUNDED and shifted is self.v and self.problem.penalty.may_be_infinite:
-            ray = expand(self.v, self.scratch.speed)
-            w = expand(self.w, self.w.magnitude)
-            self.problem.raise_if_ray(w, ray, self.problem.gram.times(ray))
+        self.is_unbounded = status == UNBOUNDED and shifted is self.v
         return status == ARRIVED
 
     def vectors(self, polish: bool) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._utils.docstrings import with_shared_passages
-from ..._utils.typing import exported_from
+from ..._utils.typing import Array, exported_from
 from .._base import Solver
 from .._iteration import Iteration
 from .._pivoting import can_pivot, pivot
@@ -17,6 +17,7 @@ from .curved import solve_curved
 from .newton import can_use_newton, newton, polish
 from .preconditioned import PreconditionedIteration
 from .restarted import RestartedIteration
+from .stretches import can_trace, trace_stretch
 from .working_set import solve_on_working_set
 
 # The residual that is good enough while the working set still grows.
@@ -34,6 +35,7 @@ _LARGEST_SPECTRUM = 2000
 # Up to this many columns, and this many multiply-adds to form A, a working set may not pay.
 _NARROW = 500
 _CHEAP_GRAM = 3e8
+_LONG_PATH = 50
 
 
 @exported_from("skods.solvers")
@@ -67,11 +69,15 @@ class PDSP(Solver):
             return solve_on_working_set(problem, start, run, _escalate)
         return _escalate(problem, start, run, None)
 
+    def _continue(self, problem: Problem, start: Point, alphas: Array, run: Run) -> list[Point]:
+        return trace_stretch(problem, start, alphas, run) if can_trace(problem) else []
+
 
 def _prefers_all_columns(problem: Problem, n_solves: int) -> bool:
     """Whether forming all of A once is cheaper than choosing columns."""
     if problem.size > _NARROW:
-        return False
+        # A long path ends with a working set about as large as the rank.
+        return n_solves >= _LONG_PATH and problem.size <= min(2 * problem.gram.max_rank + _NARROW, _LARGEST_SPECTRUM) and can_trace(problem)
     if problem.size <= 64 + 4 * n_solves:
         return True
     if problem.gram.cost * problem.size > _CHEAP_GRAM:

@@ -31,7 +31,7 @@ _PRUNE_ABOVE = 100
 
 
 def solve_on_working_set(problem: Problem, point: Point, run: Run, solve: Restricted) -> Point:
-    inside = _essential(problem, point)
+    inside = essential(problem, point)
     grow(problem, point, inside)
     growing, prunings = True, 0
     while run.remaining > 0:
@@ -64,17 +64,17 @@ def solve_on_working_set(problem: Problem, point: Point, run: Run, solve: Restri
     return point
 
 
-def _essential(problem: Problem, point: Point) -> Array:
-    essential = (point.w != 0) | (point.v != 0)
-    essential[problem.penalty.free] = essential[problem.constraint.free] = True
-    return essential
+def essential(problem: Problem, point: Point) -> Array:
+    mask = (point.w != 0) | (point.v != 0)
+    mask[problem.penalty.free] = mask[problem.constraint.free] = True
+    return mask
 
 
 def _prune(problem: Problem, point: Point, old_columns: Array, inside: Array) -> None:
     """Drop old columns that are at zero and far from both bounds."""
-    essential = _essential(problem, point)
-    inside[old_columns] = essential[old_columns]
-    count = _RUNNERS_UP + int(np.count_nonzero(essential)) // 10
+    kept = essential(problem, point)
+    inside[old_columns] = kept[old_columns]
+    count = _RUNNERS_UP + int(np.count_nonzero(kept)) // 10
     admit(problem.constraint.priority(point.correlations), count, inside)
     admit(problem.penalty.priority(point.subgradient), count, inside)
 
