@@ -8,7 +8,7 @@ from typing import Callable
 import numpy as np
 from numba import types
 
-from .._utils.jit import MATRIX, VECTOR, Callback
+from .._utils.jit import MATRIX, VECTOR, Callback, kernel
 from .._utils.lazy import lazy
 from .._utils.memory import physical_memory, require_refit_memory
 from .._utils.typing import Array
@@ -41,6 +41,21 @@ def _apply_factor(matrix: Array, x: Array, out: Array) -> None:
     combine_rows(matrix, x, fitted)
     for j in range(out.size):
         out[j] = dot(matrix[j], fitted)
+
+
+@kernel
+def _join(known: Array, kept: Array, fresh: Array, places: Array, out: Array) -> None:
+    """Fill ``out``, in the order ``places``, from the ``kept`` part of a block and ``fresh`` rows."""
+    for i in range(kept.size):
+        row, source = out[places[i]], known[kept[i]]
+        for j in range(kept.size):
+            row[places[j]] = source[kept[j]]
+        for j in range(len(fresh)):
+            row[places[kept.size + j]] = fresh[j, i]
+    for i in range(len(fresh)):
+        row = out[places[kept.size + i]]
+        for j in range(places.size):
+            row[places[j]] = fresh[i, j]
 
 
 def _nonzero_eigenpairs(matrix: Array) -> tuple[Array, Array]:
@@ -151,7 +166,7 @@ class Gram(ABC):
         """An upper bound on the largest eigenvalue: Lanczos, plus its error bound and 1%."""
         if isinstance(self, DenseGram) and self.size <= 72:  # where the exact value is quicker
             return float(1.01 * np.linalg.eigvalsh(self.matrix)[-1]) or 1.0
-        vector = np.random.default_rng(0).standard_normal(self.size)
+        vector = np.sin(np.arange(1.0, self.size + 1) ** 2)  # as good as random, and quicker
         vector /= np.sqrt(dot(vector, vector))
         previous, coupling = vector, 0.0
         tridiagonal = np.zeros((97, 97))
@@ -297,9 +312,8 @@ class DesignGram(Gram):
         old, new = np.flatnonzero(known), np.flatnonzero(~known)
         fresh = self.design.gram(np.concatenate([columns[old], columns[new]]), new.size)
         if old.size:
-            kept = self._block.restrict(places[old]).matrix
-            back = np.argsort(np.concatenate([old, new]))
-            stacked = np.vstack([np.hstack([kept, fresh[:, : old.size].T]), fresh])
-            fresh = stacked[back].take(back, axis=1)
+            whole = np.empty((columns.size, columns.size))
+            _join(self._block.matrix, places[old], fresh, np.concatenate([old, new]), whole)
+            fresh = whole
         self._known, self._block = columns, DenseGram(fresh, self.max_rank)
         return self._block

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import inspect
 from abc import abstractmethod
 from functools import partial
@@ -69,7 +68,8 @@ class BaseSelector(SelectorMixin, RegressorMixin, BaseEstimator):
         settings = self._settings()
         self._check_parameters()
 
-        draft = copy.copy(self)
+        draft = object.__new__(type(self))
+        draft.__dict__.update(self.__dict__)
         options = {name: getattr(self, name) for name in DATA_PARAMETERS if hasattr(self, name)}
         response, classes = check_response(
             X, y, sample_weight, offset, even_scores=self._even_scores, **options
@@ -88,7 +88,8 @@ class BaseSelector(SelectorMixin, RegressorMixin, BaseEstimator):
 
     def _match_columns(self, X: Matrix, storage: Storage, reset: bool) -> None:
         """Record, or check, the number and the names of the columns."""
-        if not is_foreign(X):
+        # A plain array has no names to record, and looking for them would slow a small fit.
+        if not (is_foreign(X) or (reset and isinstance(X, np.ndarray))):
             validate_data(self, X, reset=reset, skip_check_array=True)
             return
         names, seen = storage.names, getattr(self, "feature_names_in_", None)

@@ -67,7 +67,9 @@ def share_among_duplicates(
         takers = signs == signs[coefs[:, columns].argmax(axis=1), None] if positive else signs != 0
         takers = np.broadcast_to(takers, aligned.shape)
         means = aligned.mean(axis=1, keepdims=True, where=takers)
-        uneven = (takers & (aligned != aligned[np.arange(len(coefs)), takers.argmax(axis=1), None])).any(axis=1)
+        uneven = (
+            takers & (aligned != aligned[np.arange(len(coefs)), takers.argmax(axis=1), None])
+        ).any(axis=1)
         coefs[np.ix_(uneven, columns)] = np.where(takers, signs * means, 0.0)[uneven]
         changed |= uneven
     return changed.nonzero()[0]

@@ -81,7 +81,9 @@ def follow_path(
     while done < grid.size:
         stretch = []
         if last is not None and last.converged:
-            stretch = settings.solve_next(response, problem.at(grid[done - 1]), last.point, grid[done:])
+            stretch = settings.solve_next(
+                response, problem.at(grid[done - 1]), last.point, grid[done:]
+            )
         if not stretch:
             start = last.point if last and np.isfinite(last.point.residual) else None
             stretch = [settings.solve(response, problem.at(grid[done]), start)]

@@ -37,6 +37,14 @@ def inner_kernel(function: Callable[..., Any]) -> Any:
     return kernel(function, no_cpython_wrapper=True)
 
 
+def inlined(function: Callable[..., Any]) -> Any:
+    """A step that is compiled as part of its caller.
+
+    numba optimises a kernel again in each one that calls it, so deep calls are slow to compile.
+    """
+    return kernel(function, no_cpython_wrapper=True, inline="always")
+
+
 class Callback:
     """A function that compiled loops take as an argument without losing their disk cache."""
 
@@ -52,7 +60,20 @@ class Callback:
         def decorator(**options: Any) -> Any:
             return numba.cfunc(self.signature, **options)
 
-        return _cached_if_possible(decorator, self.function, **_OPTIONS)
+        return _Address(_cached_if_possible(decorator, self.function, **_OPTIONS), self.signature)
+
+
+class _Address(types.WrapperAddressProtocol):
+    """Passes a callback to a loop without the comparison of signatures, which is slow."""
+
+    def __init__(self, function: Any, signature: Any) -> None:
+        self._function, self._signature, self._address = function, signature, function.address
+
+    def __wrapper_address__(self) -> int:
+        return self._address
+
+    def signature(self) -> Any:
+        return self._signature
 
 
 class Loop:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -79,17 +80,24 @@ def _sequence(
     # Each selected group takes this many degrees of freedom, and some must be left.
     rank = 1.0 if ranks is None else float(ranks.mean())
     length = max(1, min(size, math.ceil((n - 1) / rank)))
+    head = _widened(fdr / size, length, n, rank, None if ranks is None else tuple(np.unique(ranks)))
+    sequence = np.full(size, head[-1])
+    sequence[: len(head)] = head
+    return sequence
+
+
+@lru_cache(maxsize=16)  # splits and simulations ask for the same one many times
+def _widened(step: float, length: int, n: float, rank: float, ranks: Any) -> Array:
+    """The Gaussian sequence, up to where it would rise."""
     head: list[float] = []
     squares = 0.0
-    for i, threshold in enumerate(_in_batches(fdr / size, length, ranks)):
+    for i, threshold in enumerate(_in_batches(step, length, ranks)):
         widened = threshold * math.sqrt(1 + squares / (n - 1 - rank * i)) if i else threshold
         if i and widened >= head[-1]:
             break
         head.append(widened)
         squares += rank * widened**2
-    sequence = np.full(size, head[-1])
-    sequence[: len(head)] = head
-    return sequence
+    return np.array(head)
 
 
 def _in_batches(step: float, length: int, ranks: Array | None) -> Iterator[float]:

@@ -109,6 +109,8 @@ class SortedL1Term(OrderedTerm):
     @classmethod
     def on(cls, columns: Columns, fdr: float, lambdas: Any) -> SortedL1Term:
         sequence = resolve_lambdas(lambdas, columns, fdr)
+        if not columns.covariates.size:
+            return cls(sequence)
         # The covariates' coefficients stay at zero, so they rank last, and any level will do.
         return cls(np.append(sequence, sequence[-1:].repeat(columns.covariates.size)))
 

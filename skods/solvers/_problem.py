@@ -96,7 +96,11 @@ class Problem:
         return Problem(gram, self.b[columns], penalty, constraint, self.alpha, self.units)
 
     def origin(self) -> Point:
-        return self.certify(np.zeros(self.size), np.zeros(self.size), self.b, np.zeros(self.size))
+        w, v, subgradient = np.zeros((3, self.size))
+        if self.penalty.is_norm and not self.units:  # all but the infeasibility is zero
+            infeasibility = self.constraint.dual_norm(self.b / self.alpha) - 1.0
+            return Point(w, v, self.b, subgradient, 0.0, max(infeasibility, 0.0))
+        return self.certify(w, v, self.b, subgradient)
 
     def evaluate(self, w: Array, v: Array) -> Point:
         fitted, subgradient = self.gram.times_both(w, v)

@@ -52,7 +52,9 @@ def trace(problem: Problem, start: Point, alphas: Array, run: Run) -> Array:
             return pairs[:0]
         for index, scale in enumerate(problem.alpha / alphas):
             vertex.v.shift[:] = (reached - scale) * problem.b
-            if not vertex.follow(vertex.w, vertex.v, 1.0, run, min(run.n_iter + most, run.max_iter)):
+            if not vertex.follow(
+                vertex.w, vertex.v, 1.0, run, min(run.n_iter + most, run.max_iter)
+            ):
                 return pairs[:index]
             w, v = vertex.vectors(polish=False)
             pairs[index, 0], pairs[index, 1], reached = w / scale, v, scale

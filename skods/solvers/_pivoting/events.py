@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._utils.jit import inner_kernel
+from ..._utils.jit import inlined, inner_kernel
 from ..._utils.typing import Array
 from ..._utils.vectors import sort_descending
 from .side import Side
@@ -83,7 +83,7 @@ def next_merge(side: Side, scratch: Scratch, limit: float) -> tuple[float, float
     return limit, step, found_upper, found_lower, noise
 
 
-@inner_kernel
+@inlined
 def _next_single(side: Side, scratch: Scratch, noise: float, limit: float) -> tuple[float, float]:
     """`next_split` for zeros whose levels are flat, which can only enter one at a time."""
     order, gradient, weights = side.order, side.gradient, side.weights
@@ -151,7 +151,7 @@ def next_split(
             return limit, step
 
 
-@inner_kernel
+@inlined
 def first_split(
     side: Side, scratch: Scratch, noise: float, limit: float
 ) -> tuple[float, float, int]:

@@ -7,8 +7,9 @@ and an ``image`` is a cluster's effect on both gradients, that of w first.
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
-from scipy.linalg import lapack
 
 from ..._utils.jit import inner_kernel, kernel
 from ..._utils.typing import Array
@@ -191,8 +192,9 @@ def _invert(sides: list[Side], inverse: Array) -> int:
     if k:
         transposed = np.empty((k, k))
         _sum_images(*sides, size, transposed)
-        factors, order, _ = lapack.dgetrf(transposed.T, overwrite_a=True)
-        inverse[:k, :k] = lapack.dgetri(factors, order, overwrite_lu=True)[0]
+        inverse[:k, :k] = np.nan  # what a singular basis leaves, so that the pivots stop
+        with suppress(np.linalg.LinAlgError):
+            inverse[:k, :k] = np.linalg.inv(transposed.T)
     return k
 
 

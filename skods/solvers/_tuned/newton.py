@@ -8,6 +8,8 @@ Neither minds the scales of the columns.
 from __future__ import annotations
 
 import math
+from contextlib import suppress
+from itertools import chain
 
 import numpy as np
 from scipy.linalg import lapack
@@ -28,6 +30,12 @@ _MOST_STEPS = 40
 def can_use_newton(problem: Problem) -> bool:
     smooth = problem.penalty.has_faces and problem.constraint.has_faces
     return smooth and problem.gram.has_derivatives and problem.size <= _LARGEST
+
+
+def polish_cost(point: Point) -> float:
+    """Roughly, in the multiply-adds of first-order steps."""
+    size = int(np.count_nonzero(point.w) + np.count_nonzero(point.v))
+    return size**2 * (size / 3 + 60)
 
 
 def polish(problem: Problem, start: Point, run: Run) -> Point:
@@ -79,7 +87,7 @@ def _step_on_faces(problem: Problem, point: Point) -> tuple[Array, Array] | None
         scales /= np.sqrt(np.where(largest > 0, largest, 1.0))
     system *= np.outer(scales, scales)
     system.flat[:: size + 1] += 1e-13
-    step = scales * lapack.dgesv(system, errors * scales)[2]
+    step = scales * _solved(system, errors * scales)
     w, v = point.w + f.expand(step[:k], problem.size), point.v + g.expand(step[k:], problem.size)
     return (w, v) if np.isfinite(step).all() else None
 
@@ -203,18 +211,23 @@ def _damped(face: Face, step: float, rows: Array) -> Array:
     """``rows`` times the derivative of the prox map, in the coordinates of its face."""
     if face.hessian is None or not rows.size:
         return rows
-    return lapack.dgesv(np.eye(len(rows)) + step * face.hessian, rows)[2]
+    return _solved(np.eye(len(rows)) + step * face.hessian, rows)
+
+
+def _solved(matrix: Array, right: Array) -> Array:
+    # NumPy does all factorising. SciPy has a BLAS of its own, and their threads would compete.
+    try:
+        return np.linalg.solve(matrix, right)
+    except np.linalg.LinAlgError:
+        return np.full(right.shape, np.nan)
 
 
 def _descent(hessian: Array, bending: Array | None, gradient: Array) -> Array:
     """The Newton direction, with the diagonal raised as far as a factorisation needs."""
     diagonal = np.abs(hessian.diagonal())
-    for matrix in () if bending is None else (hessian - bending, hessian - bending / 2):
-        _, direction, failed = lapack.dposv(matrix, -gradient)
-        if not failed:
-            return direction
-    for lift in (1e-14, 1e-10, 1e-6, 1e-3, 1e-1, 1.0, 1e2):
-        _, direction, failed = lapack.dposv(hessian + np.diag(lift * diagonal), -gradient)
-        if not failed:
-            return direction
+    bent = () if bending is None else (hessian - bending, hessian - bending / 2)
+    lifts = (1e-14, 1e-10, 1e-6, 1e-3, 1e-1, 1.0, 1e2)
+    for matrix in chain(bent, (hessian + np.diag(lift * diagonal) for lift in lifts)):
+        with suppress(np.linalg.LinAlgError):
+            return lapack.dpotrs(np.linalg.cholesky(matrix).T, -gradient)[0]
     return -gradient / diagonal

@@ -10,13 +10,14 @@ from ..._utils.docstrings import with_shared_passages
 from ..._utils.typing import Array, exported_from
 from .._base import Solver
 from .._iteration import Iteration
-from .._pivoting import can_pivot, pivot
+from .._pivoting import can_pivot, can_pivot_quadratic, pivot
 from .._problem import Point, Problem
 from .._run import Run
 from .curved import solve_curved
-from .newton import can_use_newton, newton, polish
+from .newton import can_use_newton, newton, polish, polish_cost
 from .preconditioned import PreconditionedIteration
 from .restarted import RestartedIteration
+from .sequential import solve_sequentially
 from .stretches import can_trace, trace_stretch
 from .working_set import solve_on_working_set
 
@@ -24,18 +25,25 @@ from .working_set import solve_on_working_set
 _ROUGH = 1e-2
 # Below this residual, few pivots are left to make.
 _NEAR = 3e-3
+# Below this one, the groups in use are often the final ones.
+_FACES_SHOW = 2e-2
 # First-order steps get this many tries before Newton steps, which cost far more each.
 _NEWTON_AFTER = 600
 # Columns count as correlated when A's largest eigenvalue is this many times its diagonal.
 _CORRELATED = 6.0
 # With at most this many distinct lambdas, few pivots are spent on reordering.
 _NEARLY_FLAT = 8
+# On a working set this small, and with this few columns at a bound, pivots beat any set-up.
+_SMALL, _FEW = 128, 30
 # Larger eigenproblems are slow, and cannot be interrupted.
 _LARGEST_SPECTRUM = 2000
 # Up to this many columns, and this many multiply-adds to form A, a working set may not pay.
 _NARROW = 500
 _CHEAP_GRAM = 3e8
+_CHEAP_SPECTRUM = 1e7
 _LONG_PATH = 50
+# Beyond this many columns, first-order steps beat pivots on the elastic net.
+_LARGEST_QUADRATIC = 400
 
 
 @exported_from("skods.solvers")
@@ -77,10 +85,18 @@ def _prefers_all_columns(problem: Problem, n_solves: int) -> bool:
     """Whether forming all of A once is cheaper than choosing columns."""
     if problem.size > _NARROW:
         # A long path ends with a working set about as large as the rank.
-        return n_solves >= _LONG_PATH and problem.size <= min(2 * problem.gram.max_rank + _NARROW, _LARGEST_SPECTRUM) and can_trace(problem)
+        return (
+            n_solves >= _LONG_PATH
+            and problem.size <= min(2 * problem.gram.max_rank + _NARROW, _LARGEST_SPECTRUM)
+            and can_trace(problem)
+        )
     if problem.size <= 64 + 4 * n_solves:
         return True
     if problem.gram.cost * problem.size > _CHEAP_GRAM:
+        return False
+    if not problem.penalty.polytope() and (
+        problem.penalty.kinks() or problem.size * problem.gram.max_rank**2 > _CHEAP_SPECTRUM
+    ):
         return False
     # Where most columns object to w = 0, a working set would take several rounds to hold them.
     objecting = np.count_nonzero(problem.constraint.prox(problem.b, problem.alpha))
@@ -103,8 +119,12 @@ def _escalate(problem: Problem, point: Point, run: Run, check_cost: float | None
     if not gram.is_linear:
         return solve_curved(problem, point, run, enough, _escalate)
     polyhedral = can_pivot(problem)
-    if polyhedral and _pivots_go_first(problem):
-        vertex = pivot(problem, point, run, 100 + 10 * problem.size)
+    if polyhedral and (first_pivots := _first_pivots(problem, point, check_cost is not None)):
+        vertex = pivot(problem, point, run, first_pivots)
+        if vertex.residual <= enough:
+            return vertex
+    elif not polyhedral and can_pivot_quadratic(problem) and problem.size <= _LARGEST_QUADRATIC:
+        vertex = solve_sequentially(problem, point, run, enough)
         if vertex.residual <= enough:
             return vertex
 
@@ -122,30 +142,47 @@ def _escalate(problem: Problem, point: Point, run: Run, check_cost: float | None
                 return point
         iteration = PreconditionedIteration(problem, point)
 
-    smooth = can_use_newton(problem)
+    return _finish(problem, iteration, run, enough)
+
+
+def _finish(problem: Problem, iteration: Iteration, run: Run, enough: float) -> Point:
+    """Take steps, and from time to time try to jump to the end by pivots or Newton's method."""
+    polyhedral, smooth = can_pivot(problem), can_use_newton(problem)
     budget, newton_after = 128.0, _NEWTON_AFTER * (4 if polyhedral else 1)
+    near = _FACES_SHOW if smooth and not polyhedral else 0.0
     while True:
-        point = finished = iteration.run(run, enough, budget)
+        point = finished = iteration.run(run, max(enough, near), budget)
         if point.residual <= enough or run.is_over or iteration.has_diverged:
             return point
+        spent = iteration.n_steps * (2 * iteration.matrix.size + 50 * problem.size)
         if polyhedral and (point.residual < _NEAR or budget > 1000):
             finished = pivot(problem, point, run, int(budget))
-        elif smooth and point.residual < _NEAR:
-            finished = polish(problem, point, run)
-        if smooth and finished.residual > enough and budget > newton_after:
-            finished, newton_after = newton(problem, point, run, enough), 10 * newton_after
+        elif smooth and point.residual <= max(near, _NEAR):
+            near = point.residual / 3
+            if polish_cost(point) < spent:
+                finished = polish(problem, point, run)
+        if iteration.n_steps >= budget:
+            if smooth and finished.residual > enough and budget > newton_after:
+                finished, newton_after = newton(problem, point, run, enough), 10 * newton_after
+            budget *= 1.5
         if finished.residual <= enough:
             return finished
-        budget *= 1.5
 
 
 def _is_correlated(problem: Problem) -> bool:
     return problem.gram.norm > _CORRELATED * problem.gram.mean_diagonal
 
 
-def _pivots_go_first(problem: Problem) -> bool:
-    terms = problem.penalty, problem.constraint
+def _first_pivots(problem: Problem, point: Point, is_part: bool) -> int:
+    """How many pivots to try before any first-order step."""
+    terms, plenty = (problem.penalty, problem.constraint), 100 + 10 * problem.size
     if all(term.is_separable for term in terms):
-        return True
-    polytopes = filter(None, (term.polytope() for term in terms))
-    return all(p.n_ordered <= _NEARLY_FLAT for p in polytopes) and _is_correlated(problem)
+        return plenty
+    polytopes = list(filter(None, (term.polytope() for term in terms)))
+    nearly_flat = all(p.n_ordered <= _NEARLY_FLAT for p in polytopes)
+    if is_part and problem.size <= _SMALL:
+        # Each column that enters may have to pass all the others, unless their levels are flat.
+        bounds = problem.alpha * polytopes[1].levels[-1] * polytopes[1].weights
+        if nearly_flat or np.count_nonzero(np.abs(point.correlations) > bounds) <= _FEW:
+            return plenty if nearly_flat else 10 * _FEW
+    return plenty if nearly_flat and _is_correlated(problem) else 0

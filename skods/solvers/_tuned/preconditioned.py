@@ -20,24 +20,32 @@ _STEP_LENGTH = 2.0
 
 
 @kernel
+def _change(value: float, tau: float, sigma: float, w: float, v: float) -> tuple[float, float]:
+    shrink = value / (1.0 + tau * sigma * value * value)
+    return shrink * tau * (v - sigma * value * w), -shrink * sigma * (w + tau * value * v)
+
+
+@kernel
 def _linear_correction(
     vectors: Array, values: Array, tau: float, sigma: float, pair: Array, out: Array
 ) -> None:
     """Add ``s - pair`` to ``out``, where s solves ``[[I, -tau A], [sigma A, I]] s = pair``."""
     p = vectors.shape[1]
     w, v, out_w, out_v = pair[:p], pair[p:], out[:p], out[p:]
-    for i in range(values.size):
-        vector, value = vectors[i], values[i]
-        along_w = along_v = 0.0
+    # Two eigenvectors share each reading of the pair and each update of the result.
+    for i in range(0, values.size, 2):
+        k = min(i + 1, values.size - 1)
+        first, second = vectors[i], vectors[k]
+        w1 = v1 = w2 = v2 = 0.0
         for j in range(p):
-            along_w += vector[j] * w[j]
-            along_v += vector[j] * v[j]
-        shrink = value / (1.0 + tau * sigma * value * value)
-        change_w = shrink * tau * (along_v - sigma * value * along_w)
-        change_v = -shrink * sigma * (along_w + tau * value * along_v)
+            w1, v1 = w1 + first[j] * w[j], v1 + first[j] * v[j]
+            w2, v2 = w2 + second[j] * w[j], v2 + second[j] * v[j]
+        w1, v1 = _change(values[i], tau, sigma, w1, v1)
+        w2, v2 = _change(values[k] if k > i else 0.0, tau, sigma, w2, v2)
         for j in range(p):
-            out_w[j] += change_w * vector[j]
-            out_v[j] += change_v * vector[j]
+            a, b = first[j], second[j]
+            out_w[j] += w1 * a + w2 * b
+            out_v[j] += v1 * a + v2 * b
 
 
 @solver_loop

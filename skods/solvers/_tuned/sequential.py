@@ -10,6 +10,8 @@ from .._run import Run
 from .newton import polish
 
 _SOFTNESS = 1e-4
+# With a linear map the model is the problem, so one stiff round usually solves it.
+_ALL_BUT_EXACT = 3e-9
 _MOST_ROUNDS = 60
 _PATIENCE = 8
 _NEAR = 3e-2
@@ -20,10 +22,11 @@ def solve_sequentially(problem: Problem, start: Point, run: Run, target: float) 
     best = point = start
     gram, waited = problem.gram, 0
     with np.errstate(all="ignore"):
-        for _ in range(_MOST_ROUNDS):
+        for attempt in range(_MOST_ROUNDS):
             matrix, bending = gram.derivatives(point.w, point.v, convex=True)
             curvature = np.zeros(1) if bending is None else -bending
-            w, v = proximal_step(problem, point, run, matrix, curvature, _SOFTNESS)
+            softness = _SOFTNESS if attempt or not gram.is_linear else _ALL_BUT_EXACT
+            w, v = proximal_step(problem, point, run, matrix, curvature, softness)
             run.n_iter += run.remaining > 0
             length = gram.safe_length(w - point.w)
             if length < 1:

@@ -48,7 +48,11 @@ def trace_stretch(problem: Problem, start: Point, alphas: Array, run: Run) -> li
         if not guides:
             break
         if good:
-            problem, start, alphas = problem.at(alphas[len(good) - 1]), good[-1], alphas[len(good) :]
+            problem, start, alphas = (
+                problem.at(alphas[len(good) - 1]),
+                good[-1],
+                alphas[len(good) :],
+            )
     return found
 
 
