@@ -64,6 +64,17 @@ def timed(function: Callable[[], Any], repeats: int = 7, budget: float = 1.5) ->
     return statistics.median(times[1:]), result
 
 
+def timed_in_turn(functions: Sequence[Callable[[], Any]], repeats: int) -> np.ndarray:
+    """Median times, taken in turn so that a busy spell of the machine slows all alike."""
+    times = np.empty((repeats + 1, len(functions)))
+    for row in times:
+        for place, function in enumerate(functions):
+            started = time.perf_counter()
+            function()
+            row[place] = time.perf_counter() - started
+    return np.median(times[1:], axis=0)
+
+
 def duration(seconds: float) -> str:
     value, unit = (seconds, "s") if seconds >= 0.9995 else (1000 * seconds, "ms")
     return f"{float(f'{value:.3g}'):g} {unit}"
@@ -77,6 +88,10 @@ def rates(proportions: Any, powers: Any) -> str:
     """The FDR with its standard error, and the power if there were signals."""
     error = np.std(proportions, ddof=1) / np.sqrt(len(proportions))
     return f"{np.mean(proportions):.3f} ({error:.3f}) / {np.mean(powers):.2f}".replace(" / nan", "")
+
+
+def rates_title(repeats: int) -> str:
+    return f"FDR (standard error) / power at a target of 0.1; {repeats} repetitions"
 
 
 def peak_memory(function: Callable[[], Any]) -> float:

@@ -19,7 +19,9 @@ def slope(
     from sortedl1 import Slope
 
     scaling = "sd" if standardize else "none"
-    return Slope(lam=lambdas, alpha=alpha, loss=loss, tol=1e-7, centering="mean", scaling=scaling)
+    # With counts its duality gap stalls above 1e-7, and it would run to its limit of passes.
+    stopping = {"tol": 1e-5, "max_iter": 1000} if loss == "poisson" else {"tol": 1e-7}
+    return Slope(lam=lambdas, alpha=alpha, loss=loss, centering="mean", scaling=scaling, **stopping)
 
 
 def celer_cv(Z: np.ndarray, y: np.ndarray, alphas: np.ndarray) -> np.ndarray:

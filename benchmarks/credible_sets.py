@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import tempfile
 import time
+import warnings
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -22,7 +23,7 @@ from _common import (
     wide_response,
 )
 
-from skods import CredibleSetSelector, MultiSplitDantzigSelector, OrderedDantzigSelector
+from skods import CredibleSetSelector, FDRWarning, MultiSplitDantzigSelector, OrderedDantzigSelector
 from skods.datasets import make_sparse_regression
 
 
@@ -121,6 +122,7 @@ def scale(report: Report, shrink: int) -> None:
 
 def main() -> None:
     options = arguments(__doc__, data=True)
+    warnings.simplefilter("ignore", FDRWarning)
     with Report("credible_sets", options) as report:
         known_answers(report, options.data)
         hiv(report, options.data)

@@ -16,6 +16,7 @@ from _common import (
     geometric_mean,
     load,
     rates,
+    rates_title,
     standardized,
     timed,
 )
@@ -105,7 +106,7 @@ def ordered_repetition(n: int, p: int, kind: str, seed: int) -> list[Any]:
 
 
 def ordered_fdr(report: Report, repeats: int) -> None:
-    title = f"The ordered selector at 0.1 on Gaussian columns: FDR (standard error) / power; {repeats} repetitions"
+    title = f"The ordered selector on Gaussian columns: {rates_title(repeats)}"
     report.table(
         title,
         "response",
@@ -234,7 +235,7 @@ def prediction(report: Report, folder: Path, repeats: int) -> None:
 
 
 def main() -> None:
-    options = arguments(__doc__, data=True, repeats=(100, 4), cap=(2, 1))
+    options = arguments(__doc__, data=True, repeats=(100, 4), cap=(5, 1))
     warnings.simplefilter("error", ConvergenceWarning)
     with Report("families", options, "sortedl1") as report:
         speed(

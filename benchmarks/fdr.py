@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 import pysusie
-from _common import Report, arguments, duration, load, rates, standardized
+from _common import Report, arguments, duration, load, rates, rates_title, standardized
 from _peers import slope
 from hidimstat import ModelXKnockoff
 from hidimstat.samplers import GaussianKnockoffs
@@ -121,8 +121,7 @@ def set_sizes(runs: Any) -> str:
 def main() -> None:
     options = arguments(__doc__, data=True, repeats=(100, 2))
     with Report("fdr", options, "pysusie", "hidimstat", "sortedl1") as report:
-        title = f"FDR (standard error) / power; {options.repeats} repetitions"
-        report.table(title, "design, n x p, signals, amplitude", *SELECTORS)
+        report.table(rates_title(options.repeats), "design, n x p, signals, amplitude", *SELECTORS)
         cost_rows, rule_rows = [], []
         for name, X, *signal in scenarios(options.data):
             if options.quick and X.shape[1] > 1001:

@@ -13,6 +13,7 @@ from _peers import capped, highs, highs_generating, pyprimal, slope
 from sklearn.exceptions import ConvergenceWarning
 
 from skods import (
+    FDRWarning,
     GeneralizedDantzigSelector,
     MultiSplitDantzigSelector,
     OrderedDantzigSelector,
@@ -109,6 +110,7 @@ def against_linear_programming(report: Report, data: dict[str, Any], cap: float)
 def main() -> None:
     options = arguments(__doc__, data=True, cap=(3, 1))
     warnings.simplefilter("error", ConvergenceWarning)
+    warnings.simplefilter("ignore", FDRWarning)
     names = ["eyedata", "diabetes_x2"] if options.quick else SMALL + LARGE
     data = {name: load(options.data, name) for name in names}
     with Report("real_data", options, "sortedl1", "pyprimal", "highspy") as report:

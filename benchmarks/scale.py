@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import tempfile
+import warnings
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,7 @@ from _common import (
 )
 from scipy import sparse
 
-from skods import OrderedDantzigSelector
+from skods import FDRWarning, OrderedDantzigSelector
 
 
 def measure(report: Report, name: str, X: Any, y: np.ndarray, sigma: float | None) -> float:
@@ -41,6 +42,7 @@ def measure(report: Report, name: str, X: Any, y: np.ndarray, sigma: float | Non
 
 def main() -> None:
     options = arguments(__doc__)
+    warnings.simplefilter("ignore", FDRWarning)
     shrink, rng = 20 if options.quick else 1, np.random.default_rng(0)
     with Report("scale", options) as report, tempfile.TemporaryDirectory() as folder:
         header = "data", "sigma", "fit", "size of X", "extra memory", "selected (true)"
@@ -48,7 +50,7 @@ def main() -> None:
         X = rng.standard_normal((1000, 100_000 // shrink))
         y = wide_response(X, rng)
         given, estimated = (measure(report, "float64", X, y, sigma) for sigma in (1.0, None))
-        product, _ = timed(partial(np.matmul, y, X), repeats=21)
+        product, _ = timed(partial(np.matmul, y, X), repeats=41)
         X = X[:, : X.shape[1] // 10].copy()
         dense_growth = given / measure(report, "float64", X, y, 1.0)
 

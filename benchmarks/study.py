@@ -19,8 +19,10 @@ from _common import (
     load,
     peak_memory,
     rates,
+    rates_title,
     standardized,
     timed,
+    timed_in_turn,
     wide_response,
 )
 from bed_reader import open_bed, to_bed
@@ -40,7 +42,7 @@ from skods.metrics import false_discovery_proportion, power
 
 
 def groups(report: Report, folder: Path, repeats: int) -> None:
-    title = f"100 groups of 1, 2, 3, 5 and 9 columns, 10 with a signal of amplitude 1.8, at 0.1: FDR (standard error) / power; {repeats} repetitions"
+    title = f"Groups: {rates_title(repeats)}"
     report.table(title, "design, 1000 x 400", "ordered", "credible sets")
     labels = np.arange(100).repeat([1, 2, 3, 5, 9] * 20)
     for design, lambdas in (("orthogonal", "bh"), ("gaussian", "gaussian")):
@@ -84,7 +86,7 @@ def confounded_repetition(Z: np.ndarray, sex: np.ndarray, seed: int) -> list[Any
 def confounding(report: Report, folder: Path, repeats: int) -> None:
     (X, y), mice = load(folder, "mice"), extras(folder, "mice_extras")
     sex = 1.0 * (mice["sex"] == mice["sex"][0])
-    title = f"Every 30th SNP of mice, 5 signals and an effect of sex of 2 sigma, at 0.1: FDR (standard error) / power; {repeats} repetitions"
+    title = f"A response that depends on sex: {rates_title(repeats)}"
     report.table(title, "selector", "without the covariate", "with it")
     Z = standardized(X[:, ::30])
     runs = np.array(Parallel(-1)(delayed(confounded_repetition)(Z, sex, i) for i in range(repeats)))
@@ -98,9 +100,8 @@ def confounding(report: Report, folder: Path, repeats: int) -> None:
         )
         counts.append(f"{(mice['chromosome'][found] == 'X').sum()} of {found.sum()}")
     report.text(
-        "On the real trait, {} of the ordered selector's discoveries lie on chromosome X, and {} once sex is a covariate.".format(
-            *counts
-        )
+        f"On the real trait, {counts[0]} of the ordered selector's discoveries lie on chromosome "
+        f"X, and {counts[1]} once sex is a covariate."
     )
 
 
@@ -121,31 +122,22 @@ def files(report: Report, p: int) -> None:
             row[rng.integers(p, size=p // 49)] = -127
         to_bed(Path(folder, "X.bed"), calls)
         del calls
-        bed, adjust, times = open_bed(Path(folder, "X.bed")), {"covariates": range(p, p + 10)}, []
-        for name, data, settings in [
-            ("int8 map", X, {}),
-            ("int8 map, 10 covariates", column_stack([X, table]), adjust),
-            (
-                ".bed file, 2% missing, 10 covariates",
+        bed = open_bed(Path(folder, "X.bed"))
+        adjusted = partial(OrderedDantzigSelector, covariates=range(p, p + 10))
+        cases = {
+            "int8 map": (OrderedDantzigSelector(), X),
+            "int8 map, 10 covariates": (adjusted(), column_stack([X, table])),
+            ".bed file, 2% missing, 10 covariates": (
+                adjusted(missing="mean"),
                 column_stack([bed, table]),
-                {"missing": "mean", **adjust},
             ),
-        ]:
-            fit = partial(OrderedDantzigSelector(**settings).fit, data, y)
-            seconds, model = timed(fit, budget=5)
-            times.append(seconds)
-            found = model.get_support()[:p]
+        }
+        fits = [partial(model.fit, data, y) for model, data in cases.values()]
+        times = timed_in_turn(fits, 9)
+        for name, fit, seconds in zip(cases, fits, times):
+            found, memory = fit().get_support()[:p], f"{peak_memory(fit):.0f} MB"
             counts = f"{found.sum()} ({found[:SIGNALS].sum()})"
-            report.row(
-                name,
-                duration(seconds),
-                f"{seconds / times[0]:.2f}",
-                f"{peak_memory(fit):.0f} MB",
-                counts,
-            )
-    report.text(
-        f"The file takes {times[2] / times[1]:.2f} times as long as the map with the same covariates."
-    )
+            report.row(name, duration(seconds), f"{seconds / times[0]:.2f}", memory, counts)
 
 
 def main() -> None:

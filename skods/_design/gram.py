@@ -45,7 +45,7 @@ def _apply_factor(matrix: Array, x: Array, out: Array) -> None:
 
 @kernel
 def _join(known: Array, kept: Array, fresh: Array, places: Array, out: Array) -> None:
-    """Fill ``out``, in the order ``places``, from the ``kept`` part of a block and ``fresh`` rows."""
+    """Fill ``out``, in the order ``places``, from a block's ``kept`` part and ``fresh`` rows."""
     for i in range(kept.size):
         row, source = out[places[i]], known[kept[i]]
         for j in range(kept.size):
@@ -279,7 +279,7 @@ class DesignGram(Gram):
     def times_many(self, rows: Array) -> Array:
         if self._known.size == self.size:
             return self._block.times_many(rows)
-        used = rows.any(axis=0).nonzero()[0]
+        used = np.flatnonzero(rows.any(axis=0))
         if not used.size:
             return np.zeros(rows.shape)
         design = self.design

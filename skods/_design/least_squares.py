@@ -40,6 +40,11 @@ class LeastSquares:
         sizes = np.array([own.size for own in groups])
         return np.sqrt(np.array([fit @ fit for fit in fits]) / sizes), sizes
 
+    def leaves(self, cross: Array, gram: Array, b: Array) -> tuple[Array, Array]:
+        """What the fit leaves of other columns' ``gram`` and ``b``, given their ``cross`` block."""
+        loadings = cross @ self._whiten
+        return gram - loadings @ loadings.T, b - loadings @ self._scores
+
     def identified(self) -> Array:
         """Which columns are no combination of the others."""
         return (self._vectors**2).sum(axis=1) > 1 - 1e-6
@@ -51,22 +56,29 @@ class LeastSquares:
         return nnls(factor, self._scores, maxiter=30 * self.coef.size)[0] * self._inverse_norms
 
 
-def forward_selection(gram: Array, b: Array, most: int) -> Array:
-    """The mean square of the fitted values on 0, 1, 2... columns, each the best one to add."""
-    factor, gains = np.empty((min(most, b.size), b.size)), [0.0]
+def forward_selection(
+    gram: Array, b: Array, most: int, negligible: Array | None = None
+) -> tuple[Array, Array]:
+    """Add the best column, time and again. Returns their order, and the mean square of the fitted
+    values on 0, 1, 2... of them.
+
+    A column is passed over once the variance that is left of it is ``negligible``.
+    """
+    factor, order, gains = np.empty((min(most, b.size), b.size)), [], [0.0]
     left, b = gram.diagonal().copy(), b.copy()
-    negligible = 1e-10 * left
+    negligible = 1e-10 * left if negligible is None else negligible
     for rank, row in enumerate(factor):
         gain = np.divide(b * b, left, out=np.zeros(b.size), where=left > negligible)
         best = gain.argmax()
         if gain[best] == 0:
             break
+        order.append(best)
         gains.append(gain[best])
         root = left[best] ** 0.5
         row[:] = (gram[best] - factor[:rank, best] @ factor[:rank]) / root
         b -= row * (b[best] / root)
         left -= row * row
-    return np.cumsum(gains)
+    return np.array(order, dtype=np.int64), np.cumsum(gains)
 
 
 def forward_selection_of_groups(

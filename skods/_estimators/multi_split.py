@@ -127,12 +127,13 @@ class MultiSplitDantzigSelector(BaseSelector):
         require_several_samples(response)
         seeds = as_generator(self.random_state).integers(2**63, size=self.n_splits).tolist()
         task = partial(screen_and_test, response, RowSplitter(response), ordered_norm, settings)
-        splits = run_tasks(task, seeds, self.n_jobs, settings.progress, "split")
+        results = run_tasks(task, seeds, self.n_jobs, settings.progress, "split")
+        splits = [result.screened for result in results]
         settings.warn_if_missed([value for split in splits for value in split.missed], "Screening")
         self.kkt_residual_ = max(split.residual for split in splits)
         self.n_iter_ = max(1, sum(split.n_iter for split in splits))
 
-        tests = [(split.columns, split.pvalues) for split in splits]
+        tests = [(result.screened.columns, result.pvalues) for result in results]
         self._tests = pool_near_copies(response, tests, self.fdr)
         scores = vote_shares(self._tests, response.n_features, self.fdr)
         pvalues = quantile_pvalues(self._tests, response.n_features)

@@ -58,7 +58,7 @@ def share_among_duplicates(
     ``priorities`` are the penalty's view of the subgradients. They are equal for duplicates exactly
     when the penalty treats them alike.
     """
-    lowest = np.where(coefs != 0, priorities, np.inf).min(axis=1, keepdims=True)
+    lowest = priorities.min(axis=1, keepdims=True, where=coefs != 0, initial=np.inf)
     candidates = (priorities >= (1 - _CLOSE) * lowest).any(axis=0).nonzero()[0]
     changed = np.zeros(len(coefs), dtype=bool)
     for columns, signs in duplicate_sets(response, candidates, priorities[-1]):

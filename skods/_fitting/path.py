@@ -79,7 +79,7 @@ def follow_path(
     problem = settings.pose(response, penalty, constraint, grid[0], grid.size)
     done, last = 0, None
     while done < grid.size:
-        stretch = []
+        stretch: list[Solution] = []
         if last is not None and last.converged:
             stretch = settings.solve_next(
                 response, problem.at(grid[done - 1]), last.point, grid[done:]

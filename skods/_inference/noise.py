@@ -52,6 +52,10 @@ def residual_sigma(
     return np.maximum(np.sqrt(squares / (response.degrees - rank)), floor * response.y_scale)
 
 
+def refitted_sigma(response: LinearResponse, explained: Any, rank: Any) -> Any:
+    return residual_sigma(response, explained, rank, 1 / math.sqrt(response.n_samples))
+
+
 def estimate_noise(
     response: LinearResponse, norm: Term, alpha_per_sigma: float, settings: Settings
 ) -> float:
@@ -136,7 +140,7 @@ class _Search:
         gram, b = problem.gram.block(columns), problem.b[columns]
         labels = problem.penalty.membership
         if labels is None:
-            sigma, score = self._best_of(forward_selection(gram, b, most))
+            sigma, score = self._best_of(forward_selection(gram, b, most)[1])
         else:
             sigma, score = self._best_of(
                 *forward_selection_of_groups(gram, b, labels[columns], most)

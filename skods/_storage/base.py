@@ -97,8 +97,8 @@ class Storage(ABC):
         # Filling in a number of the column's own size reveals the weight of its missing entries.
         probe = np.where(np.isfinite(sums) & (sums != 0), sums, 1.0)
         with np.errstate(all="ignore"):
-            observed = 1 - (self.filled(probe).correlate(zeros, shares[None])[0] - sums) / probe
-            return np.where((observed > 1e-11) & (sums != 0), sums / observed, 0.0)
+            lost = (self.filled(probe).correlate(zeros, shares[None])[0] - sums) / probe
+        return mean_of_observed(sums, lost)
 
     def inner_shift(self, shift: Array, weights: Array) -> Array:
         """The part of ``shift`` to subtract entry by entry; the caller corrects for the rest."""
@@ -142,6 +142,12 @@ class Storage(ABC):
                 f"Input X has genotypes with bed-reader's missing code, {MISSING_CALL}, in "
                 f"{self.describe(column)}. {MISSING_ADVICE}"
             )
+
+
+def mean_of_observed(sums: Array, missing_shares: Array) -> Array:
+    observed = 1 - missing_shares
+    with np.errstate(all="ignore"):
+        return np.where((observed > 1e-11) & (sums != 0), sums / observed, 0.0)
 
 
 def first_with_missing_call(storage: Storage, lowest: Array) -> int | None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._utils.jit import kernel
 from .._utils.typing import Array
-from .base import MISSING_CALL
+from .base import MISSING_CALL, mean_of_observed
 from .decoded import DecodedStorage
 
 # Two bytes of magic, and one that says that each variant's calls lie together.
@@ -24,9 +24,21 @@ def is_bed(X: Any) -> bool:
 
 
 @kernel
-def _unpack(packed: Array, table: Array, out: Array) -> None:
+def _unpack(packed: Array, calls: Array, out: Array) -> None:
+    """Turn each byte's four codes into four bytes of ``calls``, by arithmetic that vectorises."""
+    ones, first, second, third, fourth = 0x01010101, calls[0], calls[1], calls[2], calls[3]
     for i in range(packed.size):
-        out[i] = table[packed[i]]
+        codes = np.int64(packed[i])
+        codes = (codes | codes << 12) & 0x000F000F
+        codes |= codes << 6
+        low, high = codes & ones, codes >> 1 & ones
+        both = low & high
+        out[i] = (
+            (ones ^ (low | high)) * first
+            + (low ^ both) * second
+            + (high ^ both) * third
+            + both * fourth
+        )
 
 
 class BedStorage(DecodedStorage):
@@ -35,18 +47,23 @@ class BedStorage(DecodedStorage):
         self.packed = _mapped(getattr(bed, "location", None) or bed.filepath, *bed.shape)
         # The codes mean: two of the first allele, missing, one of each, two of the second.
         counts = [2, MISSING_CALL, 1, 0] if bed.count_A1 else [0, MISSING_CALL, 1, 2]
-        codes = np.arange(256)[:, None] >> np.arange(0, 8, 2) & 3
-        self._calls = np.array(counts, np.int8)[codes]
+        self._calls = np.array(counts, np.int8).view(np.uint8)
 
     @property
     def n_bytes(self) -> int:
         return self.packed.size
 
+    def observed_means(self, shares: Array) -> Array:
+        # No call is negative, so with -1 for a missing one, a single pass gives both totals.
+        marked, zeros = self.filled(np.full(self.n_features, -1.0)), np.zeros(self.n_features)
+        signed, _, _, sizes = marked.moments(zeros, shares, shares)
+        return mean_of_observed((sizes + signed) / 2, (sizes - signed) / 2)
+
     def _decode(self, columns: Array | slice, span: slice = slice(None)) -> Array:
         packed = np.ascontiguousarray(self.packed[columns, span])
         packed.flags.writeable = False
         words = np.empty(packed.shape, np.uint32)
-        _unpack(packed.ravel(), self._calls.view(np.uint32).ravel(), words.ravel())
+        _unpack(packed.ravel(), self._calls, words.ravel())
         calls = words.view(np.int8)
         return np.ascontiguousarray(calls[:, : self.n_rows - 4 * (span.start or 0)]).T
 

@@ -37,7 +37,7 @@ class DecodedStorage(Storage):
 
         width = max(1, 2 * BLOCK_ENTRIES // self.n_rows)
         pieces = [slice(lo, lo + width) for lo in range(0, self.n_features, width)]
-        run_pieces(task, pieces, self.n_stored, uses_blas=method == "correlate" and n_out > 2)
+        run_pieces(task, pieces, self.n_stored)
         return out
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any, Callable
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +14,10 @@ from .base import MISSING_CALL, Storage, first_with_missing_call
 
 _PIECE_ENTRIES = 2**27  # of a piece of a pass, between which Ctrl-C is noticed
 _PIECE_COLUMNS = 8192  # so that a piece's running sums stay in the cache
-_TILE_ENTRIES = 2**16  # of a float64 copy that stays in the cache
+_CORRELATE = {
+    2: (passes.correlate_by_rows, passes.correlate_by_columns),
+    5: (passes.correlate_five_by_rows, passes.correlate_five_by_columns),
+}
 
 
 def _readable(X: Array) -> Array:
@@ -38,9 +41,14 @@ class DenseStorage(Storage):
         self._code = float(MISSING_CALL if self.X.dtype == np.int8 else math.nan)
 
     def take(self, rows: Array | slice, columns: Array | slice) -> Array:
-        if not (isinstance(rows, slice) or isinstance(columns, slice)):
-            rows = rows[:, None]
-        part = self.X[rows, columns].astype(np.float64, copy=isinstance(columns, slice))
+        if isinstance(columns, slice):
+            part = self.X[rows, columns].astype(np.float64)
+        elif not isinstance(rows, slice):
+            part = self.X[rows[:, None], columns].astype(np.float64, copy=False)
+        elif self.X[rows].flags.c_contiguous:  # indexing would cross the rows for each column
+            part = self.X[rows].take(columns, axis=1).astype(np.float64, copy=False)
+        else:
+            part = self.X[rows, columns].astype(np.float64, copy=False)
         if self.fill is not None:
             np.copyto(part, self.fill[columns], where=np.isnan(part) | (part == self._code))
         return part
@@ -58,63 +66,36 @@ class DenseStorage(Storage):
 
     def moments(self, shift: Array, weights: Array, y: Array) -> Array:
         sweep = passes.moments_by_columns if self._by_columns else passes.moments_by_rows
-        return self._sweep(sweep, 4, shift, (weights, y))
+        return self._sweep(sweep, shift, (weights, y), 2, 4)
 
     def correlate(self, shift: Array, vectors: Array) -> Array:
-        if len(vectors) > 2:
-            return self._correlate_many(shift, vectors)
-        sweep = passes.correlate_by_columns if self._by_columns else passes.correlate_by_rows
-        return self._sweep(sweep, 2, shift, vectors)[: len(vectors)]
+        count = 2 if len(vectors) <= 2 else 5
+        sweep = _CORRELATE[count][self._by_columns]
+        return self._sweep(sweep, shift, vectors, count, count)[: len(vectors)]
 
-    def _gaps(self, piece: slice) -> passes.Gaps:
-        return None if self.fill is None else (self.fill[piece], self._code)
-
-    def _sweep(self, sweep: Any, n_out: int, shift: Array, pair: Any) -> Array:
-        matrix = self.X.T if self._by_columns else self.X
-        vectors = np.zeros((2, self.n_rows + 3))
-        vectors[:, : self.n_rows] = pair
-        out = np.zeros((n_out, self.n_features))
+    def _sweep(self, sweep: Any, shift: Array, vectors: Any, n_in: int, n_out: int) -> Array:
+        """Run a kernel that turns ``n_in`` vectors into ``n_out`` rows, on all the ``vectors``."""
+        matrix, n_batches = self.X.T if self._by_columns else self.X, -(-len(vectors) // n_in)
+        padded = np.zeros((n_batches * n_in, self.n_rows + 3))
+        padded[: len(vectors), : self.n_rows] = vectors
+        out = np.zeros((n_batches, n_out, self.n_features))
+        batches = list(zip(padded.reshape(n_batches, n_in, -1), out))
 
         def task(piece: slice) -> None:
-            sweep(matrix, piece.start, piece.stop, shift[piece], self._gaps(piece), vectors, out)
+            gaps = None if self.fill is None else (self.fill[piece], self._code)
+            for batch, sums in batches:
+                sweep(matrix, piece.start, piece.stop, shift[piece], gaps, batch, sums)
 
-        self._run(task, _PIECE_COLUMNS)
-        return out
+        # With many batches, the piece itself should stay in the cache.
+        widest = max(_PIECE_COLUMNS // n_batches, 512)
+        run_pieces(task, self._pieces(widest), self.X.size * n_batches)
+        return out.reshape(-1, self.n_features)
 
-    def _correlate_many(self, shift: Array, vectors: Array) -> Array:
-        """By matrix products with small float64 tiles."""
-        height = min(self.n_rows, 2048 if self._by_columns else 64)
-        parts = [
-            (top, vectors[:, top : top + height].copy()) for top in range(0, self.n_rows, height)
-        ]
-        out = np.zeros((len(vectors), self.n_features))
-
-        def task(piece: slice) -> None:
-            room = np.empty(_TILE_ENTRIES)
-            for lo in range(piece.start, piece.stop, _TILE_ENTRIES // height):
-                own = slice(lo, min(lo + _TILE_ENTRIES // height, piece.stop))
-                width, centre, gaps = own.stop - lo, shift[own], self._gaps(own)
-                sums = np.zeros((len(vectors), width))
-                for top, part in parts:
-                    tile = room[: part.shape[1] * width]
-                    if self._by_columns:
-                        tile = tile.reshape(width, -1).T
-                        passes.copy_by_columns(self.X.T, top, lo, centre, gaps, tile.T)
-                    else:
-                        tile = tile.reshape(-1, width)
-                        passes.copy_by_rows(self.X, top, lo, centre, gaps, tile)
-                    sums += part @ tile
-                out[:, own] = sums
-
-        self._run(task, _PIECE_COLUMNS // 2, uses_blas=True)
-        return out
-
-    def _run(self, task: Callable[[slice], None], widest: int, uses_blas: bool = False) -> None:
-        pieces = [slice(0, self.n_features)]
-        if self.X.size > 2**21 or self.n_features > widest:
-            widest = max(16, min(widest, _PIECE_ENTRIES // self.n_rows))
-            count = 2 * math.ceil(self.n_features / (2 * widest))
-            width = 16 * math.ceil(self.n_features / (16 * count))
-            starts = range(0, self.n_features, width)
-            pieces = [slice(lo, min(lo + width, self.n_features)) for lo in starts]
-        run_pieces(task, pieces, self.X.size, uses_blas)
+    def _pieces(self, widest: int) -> list[slice]:
+        if self.X.size <= 2**21 and self.n_features <= widest:
+            return [slice(0, self.n_features)]
+        widest = max(16, min(widest, _PIECE_ENTRIES // self.n_rows))
+        count = 2 * math.ceil(self.n_features / (2 * widest))
+        width = 16 * math.ceil(self.n_features / (16 * count))
+        starts = range(0, self.n_features, width)
+        return [slice(lo, min(lo + width, self.n_features)) for lo in starts]

@@ -9,11 +9,12 @@ from typing import Any, Optional
 
 import numpy as np
 
-from .._utils.jit import kernel
+from .._utils.jit import inlined, kernel
 from .._utils.typing import Array
 
 #: What each column's missing entries stand for, and the code that marks them besides NaN.
 Gaps = Optional[tuple[Array, float]]
+Four = tuple[Any, Any, Any, Any]
 
 
 @kernel
@@ -24,27 +25,48 @@ def _read(x: Any, gaps: Gaps, j: Any) -> Any:
     return fill if (value != value) | (value == gaps[1]) else value
 
 
+@inlined
+def _four_rows(X: Array, i: int, lo: int, hi: int) -> Four:
+    """Rows that share each update of the sums. Past the end, the last repeats with no weight."""
+    last = len(X) - 1
+    i1, i2, i3 = min(i + 1, last), min(i + 2, last), min(i + 3, last)
+    return X[i, lo:hi], X[i1, lo:hi], X[i2, lo:hi], X[i3, lo:hi]
+
+
+@inlined
+def _four(vector: Array, i: int) -> Four:
+    return vector[i], vector[i + 1], vector[i + 2], vector[i + 3]
+
+
+@inlined
+def _deviations(rows: Four, j: int, centre: float, gaps: Gaps) -> Four:
+    return (
+        _read(rows[0][j], gaps, j) - centre,
+        _read(rows[1][j], gaps, j) - centre,
+        _read(rows[2][j], gaps, j) - centre,
+        _read(rows[3][j], gaps, j) - centre,
+    )
+
+
+@inlined
+def _dot(a: Four, b: Four) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3]
+
+
 @kernel
 def moments_by_rows(
     X: Array, lo: int, hi: int, centre: Array, gaps: Gaps, vectors: Array, out: Array
 ) -> None:
     sums, squares, products, sizes = out[0, lo:hi], out[1, lo:hi], out[2, lo:hi], out[3, lo:hi]
-    last = X.shape[0] - 1
-    # Four rows share each update of the sums. Past the end, the last row repeats with no weight.
-    for i in range(0, last + 1, 4):
-        i1, i2, i3 = min(i + 1, last), min(i + 2, last), min(i + 3, last)
-        x0, x1, x2, x3 = X[i, lo:hi], X[i1, lo:hi], X[i2, lo:hi], X[i3, lo:hi]
-        w0, w1, w2, w3 = vectors[0, i], vectors[0, i + 1], vectors[0, i + 2], vectors[0, i + 3]
-        y0, y1, y2, y3 = vectors[1, i], vectors[1, i + 1], vectors[1, i + 2], vectors[1, i + 3]
+    for i in range(0, len(X), 4):
+        rows, w, y = _four_rows(X, i, lo, hi), _four(vectors[0], i), _four(vectors[1], i)
         for j in range(centre.size):
-            c = centre[j]
-            d0, d1 = _read(x0[j], gaps, j) - c, _read(x1[j], gaps, j) - c
-            d2, d3 = _read(x2[j], gaps, j) - c, _read(x3[j], gaps, j) - c
-            e0, e1, e2, e3 = w0 * d0, w1 * d1, w2 * d2, w3 * d3
-            sums[j] += e0 + e1 + e2 + e3
-            squares[j] += e0 * d0 + e1 * d1 + e2 * d2 + e3 * d3
-            products[j] += e0 * y0 + e1 * y1 + e2 * y2 + e3 * y3
-            sizes[j] += abs(e0) + abs(e1) + abs(e2) + abs(e3)
+            d = _deviations(rows, j, centre[j], gaps)
+            e = w[0] * d[0], w[1] * d[1], w[2] * d[2], w[3] * d[3]
+            sums[j] += e[0] + e[1] + e[2] + e[3]
+            squares[j] += _dot(e, d)
+            products[j] += _dot(e, y)
+            sizes[j] += abs(e[0]) + abs(e[1]) + abs(e[2]) + abs(e[3])
 
 
 @kernel
@@ -71,18 +93,12 @@ def correlate_by_rows(
     X: Array, lo: int, hi: int, centre: Array, gaps: Gaps, vectors: Array, out: Array
 ) -> None:
     first, second = out[0, lo:hi], out[1, lo:hi]
-    last = X.shape[0] - 1
-    for i in range(0, last + 1, 4):
-        i1, i2, i3 = min(i + 1, last), min(i + 2, last), min(i + 3, last)
-        x0, x1, x2, x3 = X[i, lo:hi], X[i1, lo:hi], X[i2, lo:hi], X[i3, lo:hi]
-        a0, a1, a2, a3 = vectors[0, i], vectors[0, i + 1], vectors[0, i + 2], vectors[0, i + 3]
-        b0, b1, b2, b3 = vectors[1, i], vectors[1, i + 1], vectors[1, i + 2], vectors[1, i + 3]
+    for i in range(0, len(X), 4):
+        rows, a, b = _four_rows(X, i, lo, hi), _four(vectors[0], i), _four(vectors[1], i)
         for j in range(centre.size):
-            c = centre[j]
-            d0, d1 = _read(x0[j], gaps, j) - c, _read(x1[j], gaps, j) - c
-            d2, d3 = _read(x2[j], gaps, j) - c, _read(x3[j], gaps, j) - c
-            first[j] += a0 * d0 + a1 * d1 + a2 * d2 + a3 * d3
-            second[j] += b0 * d0 + b1 * d1 + b2 * d2 + b3 * d3
+            d = _deviations(rows, j, centre[j], gaps)
+            first[j] += _dot(a, d)
+            second[j] += _dot(b, d)
 
 
 @kernel
@@ -102,16 +118,37 @@ def correlate_by_columns(
 
 
 @kernel
-def copy_by_rows(X: Array, top: int, lo: int, centre: Array, gaps: Gaps, tile: Array) -> None:
-    for i in range(len(tile)):
-        row, out = X[top + i, lo:], tile[i]
-        for j in range(out.size):
-            out[j] = _read(row[j], gaps, j) - centre[j]
+def correlate_five_by_rows(
+    X: Array, lo: int, hi: int, centre: Array, gaps: Gaps, vectors: Array, out: Array
+) -> None:
+    o0, o1, o2, o3, o4 = out[0, lo:hi], out[1, lo:hi], out[2, lo:hi], out[3, lo:hi], out[4, lo:hi]
+    for i in range(0, len(X), 4):
+        rows = _four_rows(X, i, lo, hi)
+        a, b, c = _four(vectors[0], i), _four(vectors[1], i), _four(vectors[2], i)
+        e, f = _four(vectors[3], i), _four(vectors[4], i)
+        for j in range(centre.size):
+            d = _deviations(rows, j, centre[j], gaps)
+            o0[j] += _dot(a, d)
+            o1[j] += _dot(b, d)
+            o2[j] += _dot(c, d)
+            o3[j] += _dot(e, d)
+            o4[j] += _dot(f, d)
 
 
 @kernel
-def copy_by_columns(Xt: Array, top: int, lo: int, centre: Array, gaps: Gaps, tile: Array) -> None:
-    for j in range(len(tile)):
-        column, out, c = Xt[lo + j, top:], tile[j], centre[j]
-        for i in range(out.size):
-            out[i] = _read(column[i], gaps, j) - c
+def correlate_five_by_columns(
+    Xt: Array, lo: int, hi: int, centre: Array, gaps: Gaps, vectors: Array, out: Array
+) -> None:
+    v0, v1, v2, v3, v4 = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
+    for j in range(lo, hi):
+        place = np.uint64(j - lo)
+        column, c = Xt[j], centre[place]
+        s0 = s1 = s2 = s3 = s4 = 0.0
+        for i in range(column.size):
+            d = _read(column[i], gaps, place) - c
+            s0 += v0[i] * d
+            s1 += v1[i] * d
+            s2 += v2[i] * d
+            s3 += v3[i] * d
+            s4 += v4[i] * d
+        out[0, j], out[1, j], out[2, j], out[3, j], out[4, j] = s0, s1, s2, s3, s4

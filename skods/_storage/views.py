@@ -38,6 +38,9 @@ class StackedStorage(Storage):
         twin.fill = fill
         return twin
 
+    def observed_means(self, shares: Array) -> Array:
+        return np.concatenate([part.observed_means(shares) for part in self.parts])
+
     def _split(self, columns: Array) -> Iterator[tuple[Storage, slice, Array]]:
         """The parts that hold some of the ``columns``, their spans, and the places of those."""
         for part, own in self._spans:
@@ -110,6 +113,9 @@ class RowsOf(Storage):
 
     def filled(self, fill: Array) -> Storage:
         return RowsOf(self.whole.filled(fill), self.rows)
+
+    def observed_means(self, shares: Array) -> Array:
+        return self.whole.observed_means(self._spread(shares))
 
     def _spread(self, vector: Array) -> Array:
         return np.bincount(self.rows, vector, self.whole.n_rows)

@@ -42,9 +42,7 @@ def sharing_cores(n_workers: int) -> AbstractContextManager[Any]:
     return _machine()[1].limit(limits=max(1, available // n_workers))
 
 
-def run_pieces(
-    task: Callable[[slice], None], pieces: Sequence[slice], n_entries: int, uses_blas: bool = False
-) -> None:
+def run_pieces(task: Callable[[slice], None], pieces: Sequence[slice], n_entries: int) -> None:
     n_threads = min(thread_count(), len(pieces)) if n_entries >= _PARALLEL_ENTRIES else 1
     pending = iter(pieces)
     lock = threading.Lock()
@@ -63,7 +61,7 @@ def run_pieces(
 
     if n_threads == 1:
         return work()
-    with sharing_cores(n_threads if uses_blas else 1), ThreadPoolExecutor(n_threads - 1) as pool:
+    with ThreadPoolExecutor(n_threads - 1) as pool:
         helpers = [pool.submit(work) for _ in range(n_threads - 1)]
         work()
         for helper in helpers:

@@ -94,7 +94,7 @@ def grow(problem: Problem, point: Point, inside: Array) -> bool:
         (problem.penalty, point.w, point.subgradient),
     )
     outside = ~inside
-    counts = [int((_would_enter(term, x, z) & outside).sum()) for term, x, z in sides]
+    counts = [int(np.count_nonzero(_would_enter(term, x, z) & outside)) for term, x, z in sides]
     if not any(counts) and inside.any():
         return False
     for (term, _, gradient), count in zip(sides, counts):
