@@ -85,7 +85,9 @@ def repetition(
         return np.ravel(model.fdr_selection(FDR))
 
     def susie() -> list[np.ndarray]:
-        found = pysusie.susie(Z, y, L=signals + 5, coverage=1 - FDR).sets["cs"]
+        # From its default start, the variance of y, it often stalls when signals are many.
+        fit = pysusie.susie(Z, y, L=signals + 5, residual_variance=1.0, coverage=1 - FDR)
+        found = fit.sets["cs"]
         return [np.asarray(members) for members in found or []]
 
     selections = [

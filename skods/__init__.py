@@ -12,7 +12,7 @@ from ._storage import column_stack
 from ._utils.warnings import FDRWarning
 from .penalties._lambdas import lambda_sequence
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "CredibleSetSelector",

@@ -28,3 +28,12 @@ def test_metrics():
     assert power([1, -1, 0], [True, False, True]) == 0.5
     with pytest.raises(ValueError, match="one entry per feature"):
         power([1, 0, 0], [0])
+
+
+def test_a_set_is_one_discovery():
+    truth, sets = [1, 1, 0, 0, 2, 0], [np.array([0, 1, 2]), np.array([3, 5])]
+    assert false_discovery_proportion(truth, sets) == 0.5
+    assert power(truth, sets) == pytest.approx(1 / 3)
+    assert false_discovery_proportion(truth, []) == power(truth, []) == 0
+    with pytest.raises(ValueError, match="disjoint"):
+        power(truth, [[0, 1], [1]])

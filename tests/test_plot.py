@@ -51,6 +51,37 @@ def test_correlations_stay_under_the_lambdas_in_sum(data):
     assert np.max(sizes.cumsum() / lambdas.cumsum()) == pytest.approx(1)
 
 
+def test_inclusion(data):
+    X, y = data
+    X = X.assign(g7=X["g0"], age=np.arange(100.0))
+    model = skods.CredibleSetSelector(covariates=["age"], random_state=0).fit(X, y)
+    ax = plot.plot_inclusion(model, 10.0 * np.arange(40))
+    sets = dict(zip(*ax.get_legend_handles_labels()[::-1]))
+    assert sorted(sets) == ["g0 and 1 more (1.00)", "g1 (1.00)", "g2 (1.00)"]
+    assert_allclose(sets["g0 and 1 more (1.00)"].get_xydata(), [[0, 0.5], [70, 0.5]])
+    assert ax.lines[0].get_xdata().size == 36
+    assert ax.get_title() == "4 of 40 features selected, in 3 sets"
+    with pytest.raises(ValueError, match="positions"):
+        plot.plot_inclusion(model, [1, 2])
+    empty = plot.plot_inclusion(model.fit(X, 0 * y))
+    assert empty.texts[0].get_text() == "No features selected"
+
+
+def test_groups_and_families_are_named(data):
+    X, y = data
+    groups = [f"gene{j // 4}" for j in range(40)]
+    model = skods.OrderedDantzigSelector(groups=groups, family="binomial").fit(X, y > 0)
+    ax = plot.plot_coefficients(model)
+    assert labels(ax)[0] == "gene0: g0"
+    assert (ax.get_xlabel(), ax.get_title()) == (
+        "Coefficient (log odds ratio)",
+        "1 of 10 groups selected",
+    )
+    assert plot.plot_correlations(model).lines[0].get_xdata().size == 10
+    tuned = skods.GeneralizedDantzigSelectorCV(alphas=3, eps=0.3, family="binomial").fit(X, y > 0)
+    assert plot.plot_cv(tuned).get_ylabel() == "Mean deviance"
+
+
 def test_path(data):
     alphas, coefs, _ = skods.dantzig_path(*data, alphas=10)
     ax = plot.plot_path(alphas, coefs, feature_names=data[0].columns, max_features=3)

@@ -49,6 +49,29 @@ def test_result_depends_on_the_seed_alone(aggregation):
     assert not np.allclose(fit(seed=1).pvalues_, base.pvalues_, rtol=1e-3, atol=0)
 
 
+def test_tall_data_with_more_signals_than_the_path_screens():
+    X, y, coef = make_sparse_regression(1000, 300, 90, amplitude=4, random_state=0)
+    weakest = np.flatnonzero(coef)[np.abs(y @ X[:, coef != 0]).argmin()]
+    X, coef = np.c_[X, -X[:, weakest]], np.append(coef, 1)
+    found = MultiSplitDantzigSelector(n_splits=5, random_state=0).fit(X, y).get_support()
+    assert found[coef != 0].all()
+    assert found[coef == 0].sum() <= 9
+
+
+def test_summary_ranks_by_evidence():
+    X, y = regression(80, 20)
+    split = MultiSplitDantzigSelector(n_splits=5, random_state=0).fit(X, y)
+    table = split.summary()
+    assert sorted(table.index) == ["x0", "x1", "x2"]
+    assert table["p_value"].is_monotonic_increasing
+    assert_allclose(
+        table[["coefficient", "score"]], np.c_[split.coef_, split.scores_][table.column]
+    )
+    ordered = OrderedDantzigSelector(sigma=0.5).fit(X, y)
+    table, Z = ordered.summary(), (X - X.mean(axis=0)) / X.std(axis=0) / 80**0.5
+    assert_allclose(table["score"], (y - ordered.predict(X)) @ Z[:, table.column] / 0.5)
+
+
 def test_p_values_are_t_tests():
     X, y = regression(40, 6)
     X[20:, 3], X[20:, 4] = 5.0, X[20:, 5]  # constant, and collinear, in the testing half

@@ -18,13 +18,25 @@ from skods import penalties, solvers
 FOLDER = Path(__file__).parent.parent / "stored_models"
 
 
-@pytest.mark.parametrize("release", ["0.1.0"])
+def target_for(model, y):
+    return {"gaussian": y, "binomial": 1 * (y > 0), "poisson": np.exp(y / 2).round()}[
+        getattr(model, "family", "gaussian")
+    ]
+
+
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
 def test_stored_models_predict_and_refit(release):
     X, y, stored = pickle.loads((FOLDER / f"{release}.pickle").read_bytes())
     for model, predictions in stored:
         assert_allclose(model.predict(X), predictions)
-        assert model.transform(X).shape[1] == np.count_nonzero(model.coef_)
-        assert_allclose(clone(model).fit(X, y).predict(X), model.fit(X, y).predict(X), atol=1e-4)
+        selected = (
+            np.concatenate(model.sets_) if hasattr(model, "sets_") else model.coef_.nonzero()[0]
+        )
+        assert model.transform(X).shape[1] == selected.size
+        assert sorted(model.summary()["column"]) == sorted(selected)
+        target = target_for(model, y)
+        refits = (fit.fit(X, target).predict(X) for fit in (clone(model), model))
+        assert_allclose(*refits, atol=1e-4)
 
 
 if __name__ == "__main__":
@@ -41,9 +53,14 @@ if __name__ == "__main__":
         skods.OrderedDantzigSelector(warm_start=True, refit_ols=True),
         skods.GeneralizedDantzigSelectorCV(alphas=3),
         skods.MultiSplitDantzigSelector(n_splits=3, random_state=0),
+        skods.CredibleSetSelector(random_state=0, weight_kind="precision"),
+        skods.CredibleSetSelector(family="poisson", groups=list("abcc"), random_state=0),
+        skods.OrderedDantzigSelector(family="binomial", covariates=[0], missing="mean"),
+        skods.GeneralizedDantzigSelector(0.05, penalty=penalties.SortedGroupL2([0, 0, 1, 1])),
+        skods.GeneralizedDantzigSelectorCV(alphas=3, family="binomial", scoring="roc_auc"),
         *(skods.GeneralizedDantzigSelector(0.05, penalty=p, solver=s) for p, s in pairs),
     ]
-    stored = [(model, model.fit(X, y).predict(X)) for model in models]
+    stored = [(model, model.fit(X, target_for(model, y)).predict(X)) for model in models]
     FOLDER.mkdir(exist_ok=True)
     with open(FOLDER / f"{skods.__version__}.pickle", "xb") as file:
         pickle.dump((X, y, stored), file, protocol=4)

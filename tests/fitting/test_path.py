@@ -42,6 +42,22 @@ def test_l1_path_against_linprog(seed, n, p):
         assert np.abs(coefs[:, index]).sum() == pytest.approx(expected, rel=1e-5)
 
 
+@pytest.mark.parametrize("shape", [(30, 900), (200, 60)], ids=["working set", "all columns"])
+def test_every_alpha_of_a_long_path_with_copies(shape):
+    X, y = regression(*shape, correlation=0.6)
+    X[:, 10], X[:, 11] = X[:, 0], -X[:, 1]
+    A, b = moments(X, y)
+    (
+        alphas,
+        coefs,
+        _,
+    ) = dantzig_path(X, y, alphas=60, eps=0.02)
+    assert (np.abs(b[:, None] - A @ coefs).max(axis=0) <= alphas * (1 + 1e-7)).all()
+    assert_allclose(coefs[[10, 11]], coefs[[0, 1]] * [[1], [-1]], atol=1e-10)
+    singles = (GeneralizedDantzigSelector(alpha).fit(X, y).coef_ for alpha in alphas)
+    assert_allclose(np.abs(coefs).sum(axis=0), [np.abs(w).sum() for w in singles], atol=1e-6)
+
+
 def test_grid_starts_where_the_first_penalised_feature_enters():
     X, y = regression(correlation=0.5)
     penalty = L1(np.arange(15) > 0)

@@ -16,6 +16,7 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.model_selection import KFold, PredefinedSplit
 
 from skods import (
+    CredibleSetSelector,
     GeneralizedDantzigSelector,
     GeneralizedDantzigSelectorCV,
     MultiSplitDantzigSelector,
@@ -36,6 +37,7 @@ MODELS = [
     GeneralizedDantzigSelector(0.05, fit_intercept=False, standardize=True),
     GeneralizedDantzigSelectorCV(alphas=3, eps=0.2, cv=2, standardize=True),
     MultiSplitDantzigSelector(n_splits=2, random_state=0),
+    CredibleSetSelector(random_state=0),
     Path(),
 ]
 every_model = pytest.mark.parametrize("model", MODELS, ids=lambda m: type(m).__name__)

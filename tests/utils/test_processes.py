@@ -106,6 +106,16 @@ def test_fit_in_a_forked_child():
     assert output(script) == ["True"]
 
 
+def interrupted(script, is_under_way):
+    with subprocess.Popen(command(script), stdout=subprocess.PIPE, text=True) as child:
+        try:
+            next(filter(is_under_way, child.stdout))
+            child.send_signal(signal.SIGINT)
+            return child.communicate(timeout=120)[0]
+        finally:
+            child.kill()
+
+
 @posix_only
 @pytest.mark.parametrize(
     "model",
@@ -119,6 +129,8 @@ def test_ctrl_c_stops_an_endless_fit(model):
     script = f"""
         import signal
         signal.signal(signal.SIGINT, signal.default_int_handler)
+        # On a few columns, a certificate can round to exactly zero.
+        X, y, _ = skods.datasets.make_sparse_regression(100, 150, amplitude=5, random_state=0)
         endless = dict(tol=1e-300, max_iter=10**15, verbose=1)
         model = skods.{model}
         try:
@@ -126,14 +138,26 @@ def test_ctrl_c_stops_an_endless_fit(model):
         except KeyboardInterrupt:
             print("stopped", hasattr(model, "n_features_in_"))
     """
-    with subprocess.Popen(command(script), stdout=subprocess.PIPE, text=True) as child:
+
+    def is_under_way(line):
+        return "iteration" in line and int(line.split("iteration")[1].split(",")[0]) > 2000
+
+    assert "stopped False" in interrupted(script, is_under_way)
+
+
+@posix_only
+def test_ctrl_c_stops_the_chains():
+    script = """
+        import signal
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        skods._inference.credible.posterior.AGREEMENT = -1
+        model = skods.CredibleSetSelector(max_draws=10**12, n_jobs=2, verbose=1)
         try:
-            lines = (line for line in child.stdout if "iteration" in line)
-            next(line for line in lines if int(line.split("iteration")[1].split(",")[0]) > 2000)
-            child.send_signal(signal.SIGINT)
-            assert "stopped False" in child.communicate(timeout=120)[0]
-        finally:
-            child.kill()
+            model.fit(X, y)
+        except KeyboardInterrupt:
+            print("stopped", hasattr(model, "sets_"))
+    """
+    assert "stopped False" in interrupted(script, lambda line: "standard error" in line)
 
 
 def test_fit_without_a_writable_cache():
