@@ -111,7 +111,7 @@ def pyprimal(Z: np.ndarray, y: np.ndarray, alpha: float) -> np.ndarray:
 
 
 def _time_in_child(pipe: Any, solve: Callable[..., Any], problem: tuple[Any, ...]) -> None:
-    solve(np.eye(3), np.array([0.0, 1.0, 1.0]), 0.5, *problem[3:])  # imports are not timed
+    solve(np.eye(3), np.array([0.0, 1.0, 1.0]), 0.1, *problem[3:])  # imports are not timed
     pipe.send(None)
     started = time.perf_counter()
     result = solve(*problem)

@@ -34,4 +34,4 @@ def test_public_object_is_in_the_reference(item):
 def test_readme_command_prints_the_selection(capsys):
     assert "doc/examples/diabetes.py" in TEXTS["README.rst"]
     runpy.run_path(str(ROOT / "doc/examples/diabetes.py"))
-    assert "Selected: bmi, bp, s3, s4, s5" in capsys.readouterr().out
+    assert {"1.00 bmi", "1.00 s5"} <= set(capsys.readouterr().out.splitlines())

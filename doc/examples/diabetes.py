@@ -7,9 +7,9 @@ Which of ten measurements predict how diabetes progresses? This needs no extra p
 
 from sklearn.datasets import load_diabetes
 
-from skods import OrderedDantzigSelector
+from skods import CredibleSetSelector
 
 data = load_diabetes(scaled=False)
-model = OrderedDantzigSelector(fdr=0.1).fit(data.data, data.target)
-print("Selected:", ", ".join(model.get_feature_names_out(data.feature_names)))
-print(f"Noise level {model.sigma_:.1f}, certificate {model.kkt_residual_:.0e}")
+model = CredibleSetSelector(fdr=0.1, random_state=0).fit(data.data, data.target)
+for columns, probability in zip(model.sets_, model.set_probabilities_):
+    print(f"{probability:.2f}", " or ".join(data.feature_names[j] for j in columns))

@@ -121,7 +121,7 @@ def _runners_up(
     is_weak = np.diff(explained) * response.n_samples <= (_LEAST_Z * sigmas) ** 2
     new = new[: np.append(is_weak, True).argmax()]
     taken = np.append(old, new)
-    is_copy = (np.abs(block[taken]) >= NEAR_COPY).any(axis=0)
+    is_copy = np.abs(block[taken]).max(axis=0, initial=0.0) >= NEAR_COPY
     is_copy[taken] = False
     return np.append(columns[new], columns[is_copy])
 
