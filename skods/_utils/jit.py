@@ -53,27 +53,22 @@ class Callback:
         self.signature = signature
 
     @lazy
-    def compiled(self) -> Any:
+    def _dispatcher(self) -> Any:
+        return _cached_if_possible(numba.njit, self.function, **_OPTIONS)
+
+    @lazy
+    def entry(self) -> Any:
+        """For a call from Python, with arguments of exactly the declared types."""
         if numba.config.DISABLE_JIT:
             return self.function
+        return self._dispatcher.compile(self.signature)
 
-        def decorator(**options: Any) -> Any:
-            return numba.cfunc(self.signature, **options)
-
-        return _Address(_cached_if_possible(decorator, self.function, **_OPTIONS), self.signature)
-
-
-class _Address(types.WrapperAddressProtocol):
-    """Passes a callback to a loop without the comparison of signatures, which is slow."""
-
-    def __init__(self, function: Any, signature: Any) -> None:
-        self._function, self._signature, self._address = function, signature, function.address
-
-    def __wrapper_address__(self) -> int:
-        return self._address
-
-    def signature(self) -> Any:
-        return self._signature
+    @lazy
+    def compiled(self) -> Any:
+        """For a loop. A dispatcher would have its signatures compared at every call."""
+        if numba.config.DISABLE_JIT:
+            return self.function
+        return types.CompileResultWAP(self._dispatcher.get_compile_result(self.signature))
 
 
 class Loop:

@@ -24,7 +24,7 @@ def check_number(
     name: str, value: Any, low: float = 0.0, high: float = math.inf, *, closed: bool = False
 ) -> float:
     """Return a finite ``value`` between the bounds, which it may equal if ``closed``."""
-    if isinstance(value, Real) and not isinstance(value, bool):
+    if isinstance(value, (float, Real)) and not isinstance(value, bool):
         number = float(value)
         if math.isfinite(number) and (low <= number <= high if closed else low < number < high):
             return number
@@ -37,7 +37,7 @@ def check_number(
 
 
 def check_integer(name: str, value: Any, low: int = 1) -> int:
-    if isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= low:
+    if isinstance(value, (int, Integral)) and not isinstance(value, bool) and int(value) >= low:
         return int(value)
     raise invalid(name, f"an integer >= {low}", value)
 

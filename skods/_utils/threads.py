@@ -44,6 +44,10 @@ def sharing_cores(n_workers: int) -> AbstractContextManager[Any]:
 
 def run_pieces(task: Callable[[slice], None], pieces: Sequence[slice], n_entries: int) -> None:
     n_threads = min(thread_count(), len(pieces)) if n_entries >= _PARALLEL_ENTRIES else 1
+    if n_threads == 1:
+        for piece in pieces:
+            task(piece)
+        return
     pending = iter(pieces)
     lock = threading.Lock()
 
@@ -59,8 +63,6 @@ def run_pieces(task: Callable[[slice], None], pieces: Sequence[slice], n_entries
         finally:
             pending = iter(())  # after Ctrl-C or an error, the other threads stop too
 
-    if n_threads == 1:
-        return work()
     with ThreadPoolExecutor(n_threads - 1) as pool:
         helpers = [pool.submit(work) for _ in range(n_threads - 1)]
         work()

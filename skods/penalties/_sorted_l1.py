@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._utils.columns import Columns
 from .._utils.jit import kernel
+from .._utils.lazy import lazy
 from .._utils.typing import Array, exported_from
 from .._utils.vectors import sort_descending
 from ._base import CompiledNorm
@@ -140,7 +141,12 @@ class SortedL1Term(OrderedTerm):
         return Face(members, gradient, None, np.sign(w[members]) / roots.repeat(lengths), starts)
 
     def polytope(self) -> Polytope:
-        return Polytope(self.lambdas, np.ones(self.size))
+        return self._polytope
+
+    @lazy
+    def _polytope(self) -> Polytope:
+        n_ordered = int(np.count_nonzero(self.lambdas > self.lambdas[-1]))
+        return Polytope(self.lambdas, np.ones(self.size), n_ordered)
 
     def _restrict(self, columns: Array) -> Term:
         return SortedL1Term(self.lambdas[: columns.size])

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from abc import ABC, abstractmethod
-from typing import Any, Callable, NamedTuple
+from typing import Callable, NamedTuple
 
 import numpy as np
 from numba import types
 
 from .._utils.columns import NO_COLUMNS
-from .._utils.jit import VECTOR, Callback, Loop
+from .._utils.jit import VECTOR, Callback
 from .._utils.typing import Array
 from ._face import Face
 
@@ -27,23 +26,13 @@ def prox_kernel(function: Callable[[Array, float, ProxData, Array], None]) -> Ca
     return Callback(function, _SIGNATURE)
 
 
-def _call(prox: Any, x: Array, step: float, data: ProxData, out: Array) -> None:
-    prox(x, step, data, out)
-
-
-_CALL = Loop(_call, (PROX, *_SIGNATURE.args))
-
-
 class Polytope(NamedTuple):
     """The norm ``sum(levels[rank of |w_j|] * weights[j] * |w_j|)``; one of the two is constant."""
 
     levels: Array
     weights: Array
-
-    @property
-    def n_ordered(self) -> int:
-        """The number of levels before they turn flat."""
-        return int(np.count_nonzero(self.levels > self.levels[-1]))
+    #: The number of levels before they turn flat.
+    n_ordered: int = 0
 
 
 class Term(ABC):
@@ -84,7 +73,7 @@ class Term(ABC):
 
     def prox_into(self, x: Array, step: float, data: ProxData, out: Array) -> None:
         assert self.prox_kernel is not None
-        _CALL.compiled(self.prox_kernel.compiled, x, step, data, out)
+        self.prox_kernel.entry(x, step, data, out)
 
     def prox(self, x: Array, step: float) -> Array:
         out = np.empty(self.size)
@@ -134,7 +123,8 @@ class Term(ABC):
 
     def copy(self) -> Term:
         """The same function with scratch of its own."""
-        twin = copy.copy(self)
+        twin = object.__new__(type(self))
+        twin.__dict__.update(self.__dict__)
         twin.data = (self.data[0], self.data[1].copy(), self.data[2])
         return twin
 

@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from functools import lru_cache
 
 import numpy as np
 
 from ..._design import DenseGram
 from ..._utils.typing import Array
 from ..._utils.vectors import combine_rows
+from ...penalties._term import Polytope
 from .._problem import Point, Problem
 from .._run import Run
 from .events import Scratch
 from .homotopy import ARRIVED, PAUSED, UNBOUNDED, follow
 from .side import Side, cluster_sums
-from .start import Pattern, enter_face, expand, matching_patterns
+from .start import INSIDE, Pattern, enter_face, expand, matching_patterns
 
 # The two shifts shrink in turns. What is left of one keeps the other's pivots from tying.
 _SCHEDULE = (1e-5, 0.0)
 _WORK_BETWEEN_CHECKS = 2e8
+_ROUNDING = 1e-13
 
 
 def can_pivot(problem: Problem) -> bool:
@@ -35,7 +38,10 @@ def pivot(problem: Problem, start: Point, run: Run, max_pivots: int) -> Point:
         if vertex.is_unbounded and problem.penalty.may_be_infinite:
             w, ray = expand(vertex.w, vertex.w.magnitude), expand(vertex.v, vertex.scratch.speed)
             problem.raise_if_ray(w, ray, problem.gram.times(ray))
-        point = problem.evaluate(*vertex.vectors(polish=arrived))
+        point = problem.evaluate(*vertex.vectors())
+        if arrived and not point.residual <= min(_ROUNDING, run.tol / 10):
+            vertex.polish()
+            point = problem.evaluate(*vertex.vectors())
     run.note(min(point.residual, start.residual))
     return point
 
@@ -56,9 +62,15 @@ def trace(problem: Problem, start: Point, alphas: Array, run: Run) -> Array:
                 vertex.w, vertex.v, 1.0, run, min(run.n_iter + most, run.max_iter)
             ):
                 return pairs[:index]
-            w, v = vertex.vectors(polish=False)
+            w, v = vertex.vectors()
             pairs[index, 0], pairs[index, 1], reached = w / scale, v, scale
     return pairs
+
+
+@lru_cache(maxsize=64)
+def _noise(size: int) -> Array:
+    """It separates duplicate columns, and is the same every time."""
+    return 1e-7 * np.sin(np.arange(1, size + 1) ** 2.0)
 
 
 class _Vertex:
@@ -66,20 +78,28 @@ class _Vertex:
         self.problem = problem
         self.residual = start.residual
         self.is_unbounded = False
+        #: Pivots since the inverse was rebuilt.
+        self.age = 0
         gram, size = problem.gram.matrix, problem.size
         f, g = problem.penalty.polytope(), problem.constraint.polytope()
         assert f is not None and g is not None
-        g = g._replace(levels=problem.alpha * g.levels)
-        norms = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), problem.gram.mean_diagonal))
+        g = Polytope(problem.alpha * g.levels, g.weights, g.n_ordered)
+        norms = problem.gram.scales
+        if np.count_nonzero(norms) < size:
+            norms = np.where(norms > 0, norms, problem.gram.mean_diagonal**0.5)
         self.scratch = Scratch.for_norms(norms)
         w, v = Pattern(start.w, f), Pattern(start.v, g)
         if w.count != v.count or not self._install(w, v):
             self._install(*matching_patterns(gram, norms, w, v))
-        # A little noise, the same every time, separates duplicate columns.
-        noise = 1e-7 * np.sin(np.arange(1, size + 1) ** 2.0)
-        for side in (self.w, self.v):
+        sides = (self.w, problem.penalty, 1.0), (self.v, problem.constraint, problem.alpha)
+        for side, term, radius in sides:
             actual = self._true_gradient(side)
-            enter_face(side, self.scratch, actual + noise * side.levels[0] * side.weights)
+            wanted = actual + _noise(size) * side.levels[0] * side.weights
+            if side.n_clusters[0]:
+                enter_face(side, self.scratch, wanted)
+            else:  # the face is the whole ball, so most fits need not compile that kernel
+                reach = radius / max(term.dual_norm(wanted), radius)
+                side.gradient[:] = INSIDE * reach * wanted * (side.weights > 0)
             side.shift[:] = side.gradient - actual
 
     def _install(self, w: Pattern, v: Pattern) -> bool:
@@ -92,6 +112,8 @@ class _Vertex:
         )
         self.v = v.side(gram.matrix, magnitudes[1], images[1], 0, False, 1.0)
         self.inverse = np.empty((capacity, capacity))
+        if not count:
+            return True
         self.inverse[:count, :count] = 1e300  # what a singular basis leaves in place
         self._invert()
         w_norms, v_norms = (self.scratch.norms[p.order[p.start]] for p in (w, v))
@@ -116,7 +138,8 @@ class _Vertex:
 
     def _transpose(self) -> None:
         count = self.w.n_clusters[0]
-        self.inverse[:count, :count] = self.inverse[:count, :count].T.copy()
+        if count > 1:
+            self.inverse[:count, :count] = self.inverse[:count, :count].T.copy()
 
     def remove_shifts(self, run: Run, deadline: int) -> bool:
         before = 1.0
@@ -149,17 +172,18 @@ class _Vertex:
         self.is_unbounded = status == UNBOUNDED and shifted is self.v
         return status == ARRIVED
 
-    def vectors(self, polish: bool) -> tuple[Array, Array]:
-        if polish:
-            count = self.w.n_clusters[0]
-            inverse, error = self.inverse[:count, :count], np.empty(count)
-            # One Newton step on the basis equations removes the rounding of many pivots.
-            for side, other, solve in ((self.w, self.v, inverse), (self.v, self.w, inverse.T)):
-                bounds = np.empty(self.problem.size)
-                bounds[other.order] = other.levels
-                bounds *= other.weights * other.sign
-                cluster_sums(other, bounds - self._true_gradient(other), error)
-                side.magnitude[:count] += side.orientation * (solve * error).sum(axis=1)
+    def polish(self) -> None:
+        """One Newton step on the basis equations, which removes the rounding of many pivots."""
+        count = self.w.n_clusters[0]
+        inverse, error = self.inverse[:count, :count], np.empty(count)
+        for side, other, solve in ((self.w, self.v, inverse), (self.v, self.w, inverse.T)):
+            bounds = np.empty(self.problem.size)
+            bounds[other.order] = other.levels
+            bounds *= other.weights * other.sign
+            cluster_sums(other, bounds - self._true_gradient(other), error)
+            side.magnitude[:count] += side.orientation * (solve * error).sum(axis=1)
+
+    def vectors(self) -> tuple[Array, Array]:
         return self._vector(self.w), self._vector(self.v)
 
     def _vector(self, side: Side) -> Array:

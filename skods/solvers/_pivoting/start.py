@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..._utils.columns import NO_COLUMNS
 from ..._utils.jit import kernel
 from ..._utils.typing import Array
 from ..._utils.vectors import accumulate
 from ...penalties._term import Polytope
 from .events import Scratch, next_split
 from .side import Side
+
+#: The share of the way to the edge of a face that a first gradient may go.
+INSIDE = 1.0 - 1e-6
 
 
 class Pattern:
@@ -18,9 +22,13 @@ class Pattern:
     def __init__(self, x: Array, norm: Polytope) -> None:
         self.norm = norm
         self.n_ordered = norm.n_ordered
+        self.n_nonzero = self.count = int(np.count_nonzero(x))
+        if not self.n_nonzero:  # where most solves start
+            self.sign, self.order = np.ones(x.size), np.arange(x.size)
+            self.members, self.start, self.magnitude = NO_COLUMNS, NO_COLUMNS, x[:0]
+            return
         self.sign = np.where(x < 0, -1.0, 1.0)
         self.order = np.argsort(-np.abs(x), kind="stable")
-        self.n_nonzero = int(np.count_nonzero(x))
         self.members = self.order[: self.n_nonzero]
         magnitudes = np.abs(x[self.members])
         opens = np.ones(self.n_nonzero, dtype=bool)
@@ -67,23 +75,17 @@ class Pattern:
         """A side whose slots begin at ``first``, in the given arrays."""
         size, count, capacity = len(gram), self.count, magnitude.size
         start = np.full(capacity + 2, size)
-        start[:count], start[count] = self.start, self.n_nonzero
-        magnitude[first : first + count], image[first : first + count] = (
-            self.magnitude,
-            self.sums(gram),
-        )
-        return Side(
-            *(
-                self.order,
-                start,
-                np.array([count]),
-                first + np.arange(capacity + 1),
-                magnitude,
-                image,
-            ),
-            *(self.sign, np.zeros(size), np.zeros(size), *self.norm),
-            *(self.n_ordered, positive, orientation),
-        )
+        start[count] = self.n_nonzero
+        if count:
+            slots = slice(first, first + count)
+            start[:count], magnitude[slots], image[slots] = (
+                self.start,
+                self.magnitude,
+                self.sums(gram),
+            )
+        clusters = self.order, start, np.array([count]), np.arange(first, first + capacity + 1)
+        vectors = magnitude, image, self.sign, np.zeros(size), np.zeros(size)
+        return Side(*clusters, *vectors, *self.norm, positive, orientation)
 
 
 def expand(side: Side, by_slot: Array) -> Array:
@@ -154,4 +156,4 @@ def enter_face(side: Side, scratch: Scratch, wanted: Array) -> None:
         for sweep in range(2 if hi - lo > (rank < count) else 0):
             reach = next_split(side, scratch, rank, 0.0, reach, sweep == 1)[0]
         for position in range(lo, hi):
-            gradient[order[position]] += (1.0 - 1e-6) * reach * drift[order[position]]
+            gradient[order[position]] += INSIDE * reach * drift[order[position]]

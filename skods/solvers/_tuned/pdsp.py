@@ -175,14 +175,18 @@ def _is_correlated(problem: Problem) -> bool:
 
 def _first_pivots(problem: Problem, point: Point, is_part: bool) -> int:
     """How many pivots to try before any first-order step."""
-    terms, plenty = (problem.penalty, problem.constraint), 100 + 10 * problem.size
-    if all(term.is_separable for term in terms):
+    f, g, plenty = (
+        problem.penalty.polytope(),
+        problem.constraint.polytope(),
+        100 + 10 * problem.size,
+    )
+    assert f is not None and g is not None
+    if problem.penalty.is_separable and problem.constraint.is_separable:
         return plenty
-    polytopes = list(filter(None, (term.polytope() for term in terms)))
-    nearly_flat = all(p.n_ordered <= _NEARLY_FLAT for p in polytopes)
+    nearly_flat = max(f.n_ordered, g.n_ordered) <= _NEARLY_FLAT
     if is_part and problem.size <= _SMALL:
         # Each column that enters may have to pass all the others, unless their levels are flat.
-        bounds = problem.alpha * polytopes[1].levels[-1] * polytopes[1].weights
+        bounds = problem.alpha * g.levels[-1] * g.weights
         if nearly_flat or np.count_nonzero(np.abs(point.correlations) > bounds) <= _FEW:
             return plenty if nearly_flat else 10 * _FEW
     return plenty if nearly_flat and _is_correlated(problem) else 0

@@ -94,21 +94,24 @@ def grow(problem: Problem, point: Point, inside: Array) -> bool:
         (problem.penalty, point.w, point.subgradient),
     )
     outside = ~inside
-    counts = [int(np.count_nonzero(_would_enter(term, x, z) & outside)) for term, x, z in sides]
+    counts = [_count_entering(term, x, z, outside) for term, x, z in sides]
     if not any(counts) and inside.any():
         return False
     for (term, _, gradient), count in zip(sides, counts):
-        if gradient.any():
+        if np.count_nonzero(gradient):
             admit(term.priority(gradient), min(count + _RUNNERS_UP, most) + extra, inside)
     if not inside.any():
         inside[0] = True
     return True
 
 
-def _would_enter(term: Term, x: Array, gradient: Array) -> Array:
-    """Which entries a short proximal step leaves non-zero."""
-    step = 1e-6 * balancing_step(x, gradient) or 1.0
-    return term.prox(x + step * gradient, step) != 0
+def _count_entering(term: Term, x: Array, gradient: Array, outside: Array) -> int:
+    """How many entries ``outside`` a short proximal step leaves non-zero."""
+    step = 1.0
+    if np.count_nonzero(x):
+        step = 1e-6 * balancing_step(x, gradient) or 1.0
+        gradient = x + step * gradient
+    return int(np.count_nonzero(term.prox(gradient, step)[outside]))
 
 
 def admit(scores: Array, count: int, inside: Array) -> None:
