@@ -7,6 +7,7 @@ import numpy as np
 from .._storage import ALL, Storage
 from .._storage.dense import DenseStorage
 from .._utils.typing import Array
+from .._utils.vectors import dot
 from .rows import Rows
 from .scaled import ScaledDesign
 
@@ -36,9 +37,11 @@ class FixedPart:
         rows, coef = self.rows, np.empty(0)
         # Subtracting one row first keeps a large offset from swamping the sums.
         base = vector[rows.anchor] if self.center else 0.0
-        residual = np.where(rows.weights > 0, vector - base, 0.0)
+        residual = vector - base
+        if rows.n_used < vector.size:
+            residual[rows.weights == 0] = 0.0
         if self.center:
-            level = (rows.shares * residual).sum()
+            level = dot(rows.shares, residual)
             coef, residual = np.array([base + level]), residual - level
         if len(self.basis):
             slopes = self.basis @ (rows.shares * residual)

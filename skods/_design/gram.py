@@ -8,6 +8,7 @@ from typing import Callable
 import numpy as np
 from numba import types
 
+from .._utils.columns import NO_COLUMNS
 from .._utils.jit import MATRIX, VECTOR, Callback, kernel
 from .._utils.lazy import lazy
 from .._utils.memory import physical_memory, require_refit_memory
@@ -225,7 +226,7 @@ class DenseGram(Gram):
     def restrict(self, columns: Array) -> Gram:
         if columns.size == self.size:
             return self
-        return DenseGram(self.matrix[columns].take(columns, axis=1), self.max_rank)
+        return DenseGram(self.matrix.take(columns, axis=0).take(columns, axis=1), self.max_rank)
 
 
 class _FactorGram(Gram):
@@ -251,6 +252,9 @@ class _FactorGram(Gram):
         return _FactorGram(self.matrix[columns])
 
 
+_NO_BLOCK = DenseGram(np.empty((0, 0)), 0)
+
+
 class DesignGram(Gram):
     """A, or a block of it, applied by passes over X. It remembers the last block it formed."""
 
@@ -260,8 +264,8 @@ class DesignGram(Gram):
         cost = design.storage.n_stored + design.n_features
         super().__init__(self.columns.size, design.rows.n_used, cost)
         self._affordable = affordable_entries(design)
-        self._known = np.empty(0, dtype=np.int64)
-        self._block = DenseGram(np.empty((0, 0)), 0)
+        self._known = NO_COLUMNS
+        self._block = _NO_BLOCK
 
     @property
     def diagonal(self) -> Array:
@@ -273,17 +277,19 @@ class DesignGram(Gram):
     def times_both(self, w: Array, v: Array) -> tuple[Array, Array]:
         if self._known.size == self.size:
             return self._block.times_both(w, v)
-        first, second = self.times_many(np.array([w, v]))
-        return first, second
+        products = self.times_many(np.array([w, v]))
+        return products[0], products[1]
 
     def times_many(self, rows: Array) -> Array:
         if self._known.size == self.size:
             return self._block.times_many(rows)
-        used = np.flatnonzero(rows.any(axis=0))
+        used = (rows != 0).any(axis=0).nonzero()[0]
         if not used.size:
             return np.zeros(rows.shape)
         design = self.design
-        products = design.correlate(design.combine_columns(self.columns[used], rows[:, used]))
+        products = design.correlate(
+            design.combine_columns(self.columns[used], rows.take(used, axis=1))
+        )
         return products if self.size == design.n_features else products.take(self.columns, axis=1)
 
     def restrict(self, columns: Array) -> Gram:
@@ -305,11 +311,11 @@ class DesignGram(Gram):
         if not self._known.size:
             self._known, self._block = columns, DenseGram(self.design.gram(columns), self.max_rank)
             return self._block
-        places = np.searchsorted(self._known, columns)
+        places = self._known.searchsorted(columns)
         known = self._known.take(places, mode="clip") == columns
-        if known.all():
+        if np.count_nonzero(known) == known.size:
             return self._block.restrict(places)
-        old, new = np.flatnonzero(known), np.flatnonzero(~known)
+        old, new = known.nonzero()[0], (~known).nonzero()[0]
         fresh = self.design.gram(np.concatenate([columns[old], columns[new]]), new.size)
         if old.size:
             whole = np.empty((columns.size, columns.size))

@@ -2,36 +2,68 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from scipy.optimize import nnls
 
+from .._utils.jit import kernel
 from .._utils.typing import Array
+from .._utils.vectors import dot
 
 # Eigenvalues of a correlation matrix below this share of the largest are rounding error.
 _RANK_TOLERANCE = 1e-12
+# While the variance inflation factors sum to less than this, no eigenvalue is near that.
+_MOST_INFLATION = 1e6
+
+
+@kernel
+def _orthonormalise(gram: Array, rows: Array) -> bool:
+    """Gram-Schmidt: turn zero ``rows`` into a triangle with ``rows @ gram @ rows.T`` the identity.
+
+    Returns whether the columns are independent enough for that.
+    """
+    inflation = 0.0
+    for i in range(len(gram)):
+        left, rows[i, i] = gram[i, i], 1.0
+        for j in range(i):
+            loading = 0.0
+            for m in range(j + 1):
+                loading += rows[j, m] * gram[i, m]
+            for m in range(j + 1):
+                rows[i, m] -= loading * rows[j, m]
+            left -= loading * loading
+        for m in range(i + 1):
+            rows[i, m] /= math.sqrt(left)
+            inflation += rows[i, m] * rows[i, m] * gram[m, m]
+        if not inflation < _MOST_INFLATION:
+            return False
+    return True
 
 
 class LeastSquares:
     """The shortest solution for a block of A and b, on columns of equal length."""
 
     def __init__(self, gram: Array, b: Array) -> None:
-        norms = np.sqrt(np.maximum(gram.diagonal(), 0.0))
-        self._inverse_norms = np.divide(1, norms, out=np.zeros_like(norms), where=norms > 0)
-        values, vectors = np.linalg.eigh(gram * self._inverse_norms * self._inverse_norms[:, None])
-        kept = values > _RANK_TOLERANCE * values.max(initial=0.0)
-        self._roots, self._vectors = np.sqrt(values[kept]), vectors[:, kept]
+        self._gram, triangle = gram, np.zeros(gram.shape)
         # whiten @ whiten.T inverts the Gram matrix on its range.
-        self._whiten = self._inverse_norms[:, None] * self._vectors / self._roots
+        self._whiten = triangle.T
+        if not _orthonormalise(np.array(gram, order="C"), triangle):
+            scales = _inverse_norms(gram)[:, None]
+            values, vectors = np.linalg.eigh(gram * scales * scales.T)
+            kept = values > _RANK_TOLERANCE * values.max(initial=0.0)
+            self._vectors = vectors[:, kept]
+            self._whiten = scales * self._vectors / np.sqrt(values[kept])
         self._scores = b @ self._whiten
 
-        self.rank = int(kept.sum())
+        self.rank = self._scores.size
         self.coef = self._whiten @ self._scores
         #: The mean square of the fitted values.
-        self.explained = float(self._scores @ self._scores)
+        self.explained = dot(self._scores, self._scores)
 
     def spreads(self) -> Array:
         """The standard error of each entry of `coef`, when ``sigma^2 / n`` is 1."""
-        return np.sqrt((self._whiten**2).sum(axis=1))
+        return np.sqrt((self._whiten * self._whiten).sum(axis=1))
 
     def group_scores(self, labels: Array) -> tuple[Array, Array]:
         """Each group's root mean square z-score, when ``sigma^2 / n`` is 1, and its size."""
@@ -47,13 +79,21 @@ class LeastSquares:
 
     def identified(self) -> Array:
         """Which columns are no combination of the others."""
+        if self.rank == self.coef.size:
+            return np.ones(self.rank, dtype=bool)
         return (self._vectors**2).sum(axis=1) > 1 - 1e-6
 
     def non_negative_coef(self) -> Array:
         if (self.coef >= 0).all():
             return self.coef
-        factor = (self._vectors * self._roots).T
-        return nnls(factor, self._scores, maxiter=30 * self.coef.size)[0] * self._inverse_norms
+        inverse_norms = _inverse_norms(self._gram)
+        factor = self._whiten.T @ self._gram * inverse_norms
+        return nnls(factor, self._scores, maxiter=30 * self.coef.size)[0] * inverse_norms
+
+
+def _inverse_norms(gram: Array) -> Array:
+    norms = np.sqrt(np.maximum(gram.diagonal(), 0.0))
+    return np.divide(1, norms, out=np.zeros_like(norms), where=norms > 0)
 
 
 def forward_selection(

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._storage import ALL, Storage
 from .._utils.typing import Array
+from .._utils.vectors import dot, greatest, least
 from .base import Design
 from .rows import Rows
 
@@ -29,7 +30,7 @@ class ScaledDesign(Design):
         self.inverse_scale = inverse_scales(spread, varies, standardize)
         self.column_scale = spread * self.inverse_scale
         self._inner = self.mean if mean is None else storage.inner_shift(mean, rows.weights)
-        self._outer = self.mean - self._inner
+        self._outer = None if self._inner is self.mean else self.mean - self._inner
 
     @classmethod
     def scan(
@@ -39,8 +40,9 @@ class ScaledDesign(Design):
         shift = np.zeros(storage.n_features)
         if center:
             shift = storage.take(slice(rows.anchor, rows.anchor + 1), slice(None))[0]
-        offset, squares, products, sizes = storage.moments(shift, rows.shares, vector)
-        if not (sizes.max() <= LARGEST and sizes.min() >= SMALLEST):
+        moments = storage.moments(shift, rows.shares, vector)
+        offset, squares, products, sizes = moments[0], moments[1], moments[2], moments[3]
+        if not (greatest(sizes) <= LARGEST and least(sizes) >= SMALLEST):
             storage.reject_non_finite(sizes)
             extreme = ~(sizes <= LARGEST) | ((sizes < SMALLEST) & (sizes > 0))
             if extreme.any():
@@ -58,7 +60,7 @@ class ScaledDesign(Design):
             return np.zeros((len(coefs), self.storage.n_rows))
         raw = coefs * self.inverse_scale[columns]
         fitted = self.storage.combine(self._inner, columns, raw)
-        return fitted - (raw @ self._outer[columns])[:, None]
+        return fitted if self._outer is None else fitted - (raw @ self._outer[columns])[:, None]
 
     def correlate(self, vectors: Array) -> Array:
         products = self.storage.correlate(self._inner, vectors * self.rows.shares)
@@ -67,9 +69,9 @@ class ScaledDesign(Design):
 
     def _gram(self, columns: Array, n_new: int) -> Array:
         block = self.storage.gram(self._inner, self.rows.shares, columns, n_new)
-        outer, inverse_scale = self._outer[columns], self.inverse_scale[columns]
-        if outer.any():
-            block -= outer[-n_new:, None] * outer
+        if self._outer is not None:
+            block -= self._outer[columns[-n_new:], None] * self._outer[columns]
+        inverse_scale = self.inverse_scale[columns]
         block *= inverse_scale[-n_new:, None]
         block *= inverse_scale
         return block
@@ -82,8 +84,7 @@ class ScaledDesign(Design):
 
     def to_user_units(self, w: Array, fixed_coef: Array) -> tuple[Array, float]:
         coef = w * self.inverse_scale
-        used = np.flatnonzero(coef)
-        return coef, float(fixed_coef.sum() - coef[used] @ self.mean[used])
+        return coef, sum(fixed_coef.tolist()) - dot(coef, self.mean)
 
 
 def inverse_scales(spread: Array, varies: Array, standardize: bool) -> Array:

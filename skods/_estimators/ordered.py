@@ -157,7 +157,7 @@ class OrderedDantzigSelector(CertifiedSelector):
         self.residual_correlations_ = scores if columns.groups is None else norm.priority(scores)
 
         warn_if_fractional(response.rows)
-        support = np.flatnonzero(point.w)
+        support = (point.w != 0).nonzero()[0]
         # With lambdas of the user's own, there is no target to miss.
         if isinstance(self.lambdas, str) and 0 < support.size <= _MOST_CHECKED:
             gram = problem.gram if linear is response else linear.operator()

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from .._design import DesignGram, Features, Gram, Rows
@@ -9,6 +11,7 @@ from .._design.least_squares import LeastSquares
 from .._design.scaled import LARGEST, ROUNDING, SMALLEST, out_of_range
 from .._utils.memory import require_refit_memory
 from .._utils.typing import Array
+from .._utils.vectors import dot, greatest, least
 from .base import Response
 
 
@@ -17,15 +20,17 @@ class LinearResponse(Response):
 
     def __init__(self, features: Features, rows: Rows, target: Array) -> None:
         super().__init__(features, rows, target)
-        size = np.abs(target[rows.weights > 0] - features.center * target[rows.anchor]).max()
+        seen = target if rows.n_used == target.size else target[rows.weights > 0]
+        base = target.item(rows.anchor) if features.center else 0.0
+        size = max(greatest(seen) - base, base - least(seen))
         if size > LARGEST or 0 < size < SMALLEST:
             raise out_of_range("y")
         fixed = features.fixed_part(rows)
         self._fixed_coef, self.y = fixed.split(target)
-        self.y_scale = float(np.sqrt((rows.shares * self.y**2).sum()))
-        rounding = ROUNDING * np.abs(self._fixed_coef)
-        rounding[int(features.center) :] *= 1e3  # that of a projection
-        if self.y_scale <= rounding.sum():
+        self.y_scale = math.sqrt(dot(rows.shares * self.y, self.y))
+        sizes, first = list(map(abs, self._fixed_coef.tolist())), int(features.center)
+        # A projection rounds more than a mean.
+        if self.y_scale <= ROUNDING * (sum(sizes[:first]) + 1e3 * sum(sizes[first:])):
             self.y, self.y_scale = np.zeros_like(self.y), 0.0
         self.design, self.b = features.scan(fixed, self.y)
 

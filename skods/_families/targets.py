@@ -41,10 +41,11 @@ def check_target(y: Any, n_rows: int, name: str = "y") -> Array:
     y = _as_column(y, n_rows, name)
     try:
         # A missing date or duration would turn into a huge negative number.
-        y = np.where(y != y, np.nan, y.astype(np.float64))
+        numbers = y.astype(np.float64)
+        y = numbers if y.dtype.kind == "f" else np.where(y != y, np.nan, numbers)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must hold numbers, with none missing ({error}).") from error
-    if not np.isfinite(y).all():
+    if np.count_nonzero(np.isfinite(y)) < y.size:
         row = int(np.argmin(np.isfinite(y)))
         cause = "NaN" if np.isnan(y[row]) else "infinity"
         raise ValueError(f"Input {name} contains {cause}, in row {row}.")

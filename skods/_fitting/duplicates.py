@@ -6,8 +6,11 @@ import numpy as np
 
 from .._families import Response
 from .._utils.typing import Array
+from .._utils.vectors import greatest, least
 
 _CLOSE = 1e-9
+# Among more columns, some agree in b by chance.
+_NARROW = 2000
 #: Columns at least this correlated are near copies.
 NEAR_COPY = 0.99
 
@@ -19,10 +22,12 @@ def duplicate_sets(
 
     Only columns that agree in ``|b|`` and in every key are compared, so X is rarely read.
     """
+    if candidates.size < 2:
+        return []
     fingerprint = np.zeros(candidates.size)
     for index, key in enumerate((response.b, *keys)):
         sizes = np.abs(key[candidates])
-        fingerprint += sizes / (np.pi**index * sizes.max(initial=0.0) or 1.0)
+        fingerprint += sizes / (np.pi**index * greatest(sizes) or 1.0)
     runs, sets = _close_runs(candidates, fingerprint), []
     while runs:
         # Compare the head of every run with the rest of it, in one reading of X.
@@ -40,10 +45,20 @@ def duplicate_sets(
     return sets
 
 
+def may_have_duplicates(response: Response) -> bool:
+    """On a narrow design, distinct sizes of ``b`` rule them out at once."""
+    if response.n_features > _NARROW:
+        return True
+    sizes = np.abs(response.b)
+    sizes.sort()
+    return sizes.size > 1 and not least(sizes[1:] - sizes[:-1]) > 10 * _CLOSE * sizes.item(-1)
+
+
 def _close_runs(columns: Array, values: Array) -> list[Array]:
-    order = np.argsort(values, kind="stable")
-    apart = values[order[1:]] - values[order[:-1]] > _CLOSE
-    if apart.all():
+    order = values.argsort(kind="stable")
+    values = values[order]
+    apart = values[1:] - values[:-1] > _CLOSE
+    if np.count_nonzero(apart) == apart.size:
         return []
     edges = np.flatnonzero(np.concatenate([[True], apart, [True]]))
     shared = np.diff(edges) > 1
@@ -58,7 +73,7 @@ def share_among_duplicates(
     ``priorities`` are the penalty's view of the subgradients. They are equal for duplicates exactly
     when the penalty treats them alike.
     """
-    lowest = priorities.min(axis=1, keepdims=True, where=coefs != 0, initial=np.inf)
+    lowest = np.where(coefs != 0, priorities, np.inf).min(axis=1, keepdims=True)
     candidates = (priorities >= (1 - _CLOSE) * lowest).any(axis=0).nonzero()[0]
     changed = np.zeros(len(coefs), dtype=bool)
     for columns, signs in duplicate_sets(response, candidates, priorities[-1]):

@@ -19,7 +19,7 @@ from ..solvers._base import Solver
 from ..solvers._problem import Point, Problem
 from ..solvers._resolve import resolve_solver
 from ..solvers._run import Run, Solution
-from .duplicates import share_among_duplicates
+from .duplicates import may_have_duplicates, share_among_duplicates
 
 DEFAULT_MAX_ITER = 1_000_000
 # Least squares on more columns than this is too slow to be worth a try.
@@ -93,6 +93,8 @@ def _evened(
     response: Response, problem: Problem, alphas: Array, points: list[Point], tol: float
 ) -> list[Point]:
     """The points with equal coefficients on duplicate columns, wherever that is as optimal."""
+    if not may_have_duplicates(response):
+        return points
     priorities = np.array([problem.penalty.priority(point.subgradient) for point in points])
     coefs = np.array([point.w for point in points])
     changed = share_among_duplicates(response, coefs, priorities, problem.penalty.positive)

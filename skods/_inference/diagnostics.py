@@ -21,7 +21,8 @@ _BLOCK_ENTRIES = 2**19
 
 
 def warn_if_fractional(rows: Rows) -> None:
-    if (np.abs(rows.counts - rows.counts.round()) > 1e-9 * rows.counts).any():
+    counts = rows.counts
+    if np.count_nonzero(np.abs(counts - np.rint(counts)) > 1e-9 * counts):
         warn(
             "sample_weight counts repeats of each row, but not all are whole numbers, so the FDR "
             f"is worked out for {rows.n_samples:g} observations. If they are inverse variances or "
@@ -43,7 +44,7 @@ def check_selection(
         (scores, sizes), kind = fit.group_scores(groups.membership[support]), "groups"
         threshold = _WEAK * np.sqrt(chdtri(sizes, fdr * sizes.size / total) / sizes)
     scores *= math.sqrt(response.n_samples) / sigma
-    weak = int((scores < threshold).sum())
+    weak = np.count_nonzero(scores < threshold)
     if weak >= 2 and weak > _TOO_MANY_WEAK * scores.size:
         warn(
             f"{weak} of the {scores.size} selected {kind} add little once the others are "
@@ -55,9 +56,10 @@ def check_selection(
         return
     left = _share_without_two_rows(response, support, fit.coef)
     # Among very few rows, any two are a large share.
-    fragile = (left < min(0.5, 1 - 10 / response.n_samples)) & (scores * left < threshold)
-    fragile &= scores >= threshold
-    if fragile.any():
+    fragile = left < min(0.5, 1 - 10 / response.n_samples)
+    if np.count_nonzero(fragile):
+        fragile &= (scores * left < threshold) & (scores >= threshold)
+    if np.count_nonzero(fragile):
         first = response.design.storage.describe(int(support[fragile][0]))
         warn(
             f"{fragile.sum()} of the {support.size} discoveries rest on one or two rows (the first "
@@ -69,35 +71,29 @@ def check_selection(
 
 def _share_without_two_rows(response: LinearResponse, support: Array, coef: Array) -> Array:
     """For each column, the share of its evidence that is left without its two best rows."""
-    count = math.ceil(support.size * response.y.size / _BLOCK_ENTRIES)
-    blocks = [slice(lo, None, count) for lo in range(min(count, support.size))]
-    first = response.design.take(support[blocks[0]])
-    if count == 1:
-        residual = response.y - first @ coef
-    else:
-        w = np.zeros((1, response.n_features))
-        w[0, support] = coef
-        residual = response.y - response.design.combine(w)[0]
-    left = np.empty(support.size)
-    for block in blocks:
-        Z = first if block is blocks[0] else response.design.take(support[block])
-        sums = np.zeros((3, Z.shape[1]))
-        rows = response.rows.shares, response.rows.counts, residual
-        _tally(np.ascontiguousarray(Z), coef[block].copy(), rows, sums)
-        left[block] = 1 - (sums[1] + sums[2]) / np.where(sums[0] > 0, sums[0], np.inf)
+    design, rows, left = response.design, response.rows, np.empty(support.size)
+    width = max(1, _BLOCK_ENTRIES // response.y.size)
+    Z = design.take(support[:width])
+    fitted = Z @ coef if support.size <= width else design.combine_columns(support, coef[None])[0]
+    for lo in range(0, support.size, width):
+        Z = design.take(support[lo : lo + width]) if lo else Z
+        vectors = rows.shares, rows.counts, response.y - fitted
+        _tally(np.ascontiguousarray(Z.T), coef[lo:], vectors, left[lo:])
     return left
 
 
 @kernel
-def _tally(Z: Array, coef: Array, rows: tuple[Array, Array, Array], out: Array) -> None:
-    """Each column's fit times its partial residual: the sum over rows, and the two largest."""
-    shares, counts, residual = rows
-    for i in range(shares.size):
-        repeats = max(counts[i], 1.0)
-        for j in range(coef.size):
-            fitted = coef[j] * Z[i, j]
+def _tally(Zt: Array, coef: Array, vectors: tuple[Array, Array, Array], out: Array) -> None:
+    """Sum each column's fit times its partial residual, less the two largest terms, as a share."""
+    shares, counts, residual = vectors
+    for j in range(len(Zt)):
+        total = first = second = 0.0
+        for i in range(shares.size):
+            fitted = coef[j] * Zt[j, i]
             part = shares[i] * fitted * (residual[i] + fitted)
-            out[0, j] += part
-            part /= repeats
-            out[2, j] = max(out[2, j], part if repeats >= 2.0 else min(part, out[1, j]))
-            out[1, j] = max(out[1, j], part)
+            total += part
+            if part > second:
+                part /= max(counts[i], 1.0)
+                second = max(second, part if counts[i] >= 2.0 else min(part, first))
+                first = max(first, part)
+        out[j] = 1.0 - (first + second) / total if total > 0.0 else 1.0

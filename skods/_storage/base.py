@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._utils.typing import Array, Matrix
+from .._utils.vectors import greatest, least
 
 ALL = slice(None)
 #: The most entries in a float64 copy of some columns.
@@ -59,17 +60,19 @@ class Storage(ABC):
         """``coefs @ (X - shift)[:, columns].T``."""
         out = np.empty((len(coefs), self.n_rows))
         for rows, block in self._blocks(shift, columns):
-            out[:, rows] = coefs @ block.T
+            np.matmul(coefs, block.T, out[:, rows])
         return out
 
     def gram(self, shift: Array, weights: Array, columns: Array, n_new: int) -> Array:
         """Weighted inner products of the last ``n_new`` shifted ``columns`` with all of them."""
-        out = np.zeros((n_new, columns.size))
+        out, weight = np.zeros((n_new, columns.size)), greatest(weights)
         for rows, block in self._blocks(shift, columns):
-            used = weights[rows] > 0
-            block = block if used.all() else block[used]
-            block *= np.sqrt(weights[rows][used, None])
+            if least(weights[rows]) < weight:
+                used = weights[rows] > 0
+                block = block if used.all() else block[used]
+                block *= np.sqrt(weights[rows][used, None] / weight)
             out += block[:, -n_new:].T @ block
+        out *= weight
         return out
 
     def _blocks(self, shift: Array, columns: Array) -> Iterator[tuple[slice, Array]]:

@@ -77,19 +77,20 @@ class DenseStorage(Storage):
         """Run a kernel that turns ``n_in`` vectors into ``n_out`` rows, on all the ``vectors``."""
         matrix, n_batches = self.X.T if self._by_columns else self.X, -(-len(vectors) // n_in)
         padded = np.zeros((n_batches * n_in, self.n_rows + 3))
-        padded[: len(vectors), : self.n_rows] = vectors
-        out = np.zeros((n_batches, n_out, self.n_features))
-        batches = list(zip(padded.reshape(n_batches, n_in, -1), out))
+        for place, vector in enumerate(vectors):
+            padded[place, : self.n_rows] = vector
+        out = np.zeros((n_batches * n_out, self.n_features))
 
         def task(piece: slice) -> None:
             gaps = None if self.fill is None else (self.fill[piece], self._code)
-            for batch, sums in batches:
+            for i in range(n_batches):
+                batch, sums = padded[i * n_in :], out[i * n_out :]
                 sweep(matrix, piece.start, piece.stop, shift[piece], gaps, batch, sums)
 
         # With many batches, the piece itself should stay in the cache.
         widest = max(_PIECE_COLUMNS // n_batches, 512)
         run_pieces(task, self._pieces(widest), self.X.size * n_batches)
-        return out.reshape(-1, self.n_features)
+        return out
 
     def _pieces(self, widest: int) -> list[slice]:
         if self.X.size <= 2**21 and self.n_features <= widest:

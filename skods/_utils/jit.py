@@ -45,6 +45,22 @@ def inlined(function: Callable[..., Any]) -> Any:
     return kernel(function, no_cpython_wrapper=True, inline="always")
 
 
+class FixedTypes:
+    """A kernel whose arguments always have the types of the first call.
+
+    Working out the types of tuples of arrays at each call would cost more than a short run.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._dispatcher = kernel(function)
+        self._entry = function if numba.config.DISABLE_JIT else None
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self._entry is None:
+            self._entry = self._dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        return self._entry(*arguments)
+
+
 class Callback:
     """A function that compiled loops take as an argument without losing their disk cache."""
 

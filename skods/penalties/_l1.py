@@ -9,6 +9,7 @@ from .._utils.columns import NO_COLUMNS, Columns
 from .._utils.jit import kernel
 from .._utils.parameters import check_weights
 from .._utils.typing import Array, exported_from
+from .._utils.vectors import dot
 from ._base import CompiledNorm
 from ._face import Face
 from ._term import Polytope, ProxData, Term, WeightedTerm, prox_kernel
@@ -64,10 +65,10 @@ class L1Term(WeightedTerm):
 
     def __init__(self, weights: Array) -> None:
         super().__init__(weights, weights.size, NO_COLUMNS)
-        self.free = np.flatnonzero(weights == 0)
+        self.free = NO_COLUMNS if self.is_even else np.flatnonzero(weights == 0)
 
     def value(self, w: Array) -> float:
-        return float((self.weights * np.abs(w)).sum())
+        return dot(np.abs(w), self.weights)
 
     def priority(self, z: Array) -> Array:
         return self.magnitudes(z) * self.inverse_weights

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from .._utils.columns import Columns
 from .._utils.jit import kernel
 from .._utils.lazy import lazy
 from .._utils.typing import Array, exported_from
-from .._utils.vectors import sort_descending
+from .._utils.vectors import dot, sort_descending
 from ._base import CompiledNorm
 from ._face import Face
 from ._lambdas import resolve_lambdas
@@ -89,11 +90,31 @@ def _prox(x: Array, step: float, data: ProxData, out: Array) -> None:
 
 
 @kernel
-def _largest_ratio(ascending: Array, lambdas: Array) -> float:
+def _gather(z: Array, floor: float, share: float, out: Array) -> int:
+    """Copy the non-zero magnitudes from ``share`` of the largest up, negated, and count them."""
+    largest, count = 0.0, 0
+    for j in range(z.size if share > 0.0 else 0):
+        largest = max(largest, abs(z[j]) if z[j] > floor else 0.0)
+    for j in range(z.size):
+        if not (abs(z[j]) < share * largest or z[j] == 0.0 or z[j] < floor):
+            out[count] = -abs(z[j])
+            count += 1
+    return count
+
+
+def _sorted_negated(z: Array, floor: float, share: float) -> Array:
+    out = np.empty(z.size)
+    out = out[: _gather(z, floor, share, out)]
+    out.sort()
+    return out
+
+
+@kernel
+def _largest_ratio(negated: Array, lambdas: Array) -> float:
     """The largest ratio of a sum of top entries to the sum of as many lambdas; NaN carries over."""
     total = bound = largest = 0.0
-    for i in range(ascending.size):
-        total += ascending[ascending.size - 1 - i]
+    for i in range(negated.size):
+        total -= negated[i]
         bound += lambdas[i]
         if not total <= largest * bound:
             largest = total / bound
@@ -116,18 +137,12 @@ class SortedL1Term(OrderedTerm):
         return cls(np.append(sequence, sequence[-1:].repeat(columns.covariates.size)))
 
     def value(self, w: Array) -> float:
-        ascending = np.abs(w[w != 0])
-        ascending.sort()
-        return float(ascending[::-1] @ self.lambdas[: ascending.size])
+        return abs(dot(_sorted_negated(w, -math.inf, 0.0), self.lambdas))
 
     def dual_norm(self, z: Array) -> float:
-        ascending = self.magnitudes(z)
-        if self.size > 1000:
-            # Smaller entries can only lower the running ratio, and they are most of a wide problem.
-            cutoff = ascending.max() * (self.lambdas[-1] / self.lambdas[0])
-            ascending = ascending[~(ascending < cutoff)]
-        ascending.sort()
-        return _largest_ratio(ascending, self.lambdas)
+        # Smaller entries can only lower the running ratio, and they are most of a wide problem.
+        share = self.lambdas.item(-1) / self.lambdas.item(0)
+        return _largest_ratio(_sorted_negated(z, self.data[2], share), self.lambdas)
 
     def face(self, w: Array) -> Face:
         members = np.flatnonzero(w)

@@ -12,6 +12,7 @@ from numba import types
 from .._utils.columns import NO_COLUMNS
 from .._utils.jit import VECTOR, Callback
 from .._utils.typing import Array
+from .._utils.vectors import greatest, least
 from ._face import Face
 
 # What a prox kernel gets: numbers, indices that it may reorder, and a floor to raise x to first.
@@ -47,6 +48,8 @@ class Term(ABC):
     may_be_infinite = False
     #: Whether it is a sum over single coefficients.
     is_separable = False
+    #: Whether all parts have one weight, so that the gap overlooks none of them.
+    is_even = True
     #: The modulus of strong convexity is no larger than this.
     strong_convexity = 0.0
     prox_kernel: Callback | None = None
@@ -93,7 +96,7 @@ class Term(ABC):
 
     def misalignment(self, x: Array, z: Array, scales: Array) -> float:
         """How far ``z`` is from a subgradient at ``x``, in parts that the gap would overlook."""
-        return 0.0
+        raise NotImplementedError
 
     def face(self, w: Array) -> Face:
         """The smooth piece that holds ``w``."""
@@ -141,19 +144,20 @@ class WeightedTerm(Term):
     def __init__(self, weights: Array, size: int, indices: Array) -> None:
         super().__init__(size, weights, indices)
         self.weights = weights
-        self.inverse_weights = np.divide(1, weights, out=np.zeros_like(weights), where=weights > 0)
-        self._is_even = bool(weights.min() == weights.max())
+        lightest = least(weights)
+        self.is_even = 0 < lightest == greatest(weights)
+        self.inverse_weights = 1 / (
+            weights if lightest > 0 else np.where(weights > 0, weights, np.inf)
+        )
 
     @abstractmethod
     def part_sums(self, x: Array) -> Array: ...
 
     def dual_norm(self, z: Array) -> float:
-        return float(self.priority(z).max())
+        return greatest(self.priority(z))
 
     def misalignment(self, x: Array, z: Array, scales: Array) -> float:
         """The gap counts each part by its weight. This counts it by its effect on the fit."""
-        if self._is_even:
-            return 0.0
         effects = np.sqrt(self.part_sums((x * scales) ** 2))
         values = self.weights * np.sqrt(self.part_sums(x * x))
         used = values > 0

@@ -11,7 +11,7 @@ import numpy as np
 from .._design import Gram
 from .._utils.lazy import lazy
 from .._utils.typing import Array
-from .._utils.vectors import dot
+from .._utils.vectors import dot, greatest
 from ..penalties._term import Term
 
 # A yardstick under this share of the largest entry would ask for more than float64 holds.
@@ -35,8 +35,7 @@ class InfeasibleError(ValueError):
         return error
 
 
-@dataclass(frozen=True)
-class Point:
+class Point(NamedTuple):
     """A primal-dual pair with its certificate."""
 
     w: Array
@@ -51,7 +50,7 @@ class Point:
     def restrict(self, columns: Array) -> Point:
         """The same point for columns that hold its support. The residual is now an upper bound."""
         vectors = self.w, self.v, self.correlations, self.subgradient
-        w, v, correlations, subgradient = (vector[columns] for vector in vectors)
+        w, v, correlations, subgradient = [vector[columns] for vector in vectors]
         return Point(w, v, correlations, subgradient, self.gap, self.residual)
 
 
@@ -96,7 +95,7 @@ class Problem:
         return Problem(gram, self.b[columns], penalty, constraint, self.alpha, self.units)
 
     def origin(self) -> Point:
-        w, v, subgradient = np.zeros((3, self.size))
+        w, v, subgradient = np.zeros(self.size), np.zeros(self.size), np.zeros(self.size)
         if self.penalty.is_norm and not self.units:  # all but the infeasibility is zero
             infeasibility = self.constraint.dual_norm(self.b / self.alpha) - 1.0
             return Point(w, v, self.b, subgradient, 0.0, max(infeasibility, 0.0))
@@ -143,7 +142,7 @@ class Problem:
         else:
             gap = _relative(bound - dot(correlations, v), bound or abs(dot(self.b, v)))
             stationarity = self._prox_residual(w, subgradient)
-        slackness = constraint.misalignment(v, scaled, self.gram.scales)
+        slackness = self._misalignment(constraint, v, scaled)
         parts = (gap, infeasibility, stationarity, slackness)
         residual = math.inf if math.isnan(sum(parts)) else float(max(parts))
         return Point(w, v, correlations, subgradient, gap, residual)
@@ -154,14 +153,17 @@ class Problem:
         return _relative(leak, min(max(tightest, _FINEST * largest), largest))
 
     def _norm_residual(self, w: Array, subgradient: Array) -> float:
-        penalty, scales = self.penalty, self.gram.scales
+        penalty = self.penalty
         excess = penalty.dual_norm(subgradient) - 1.0
         if self.units and penalty.free.size:
             # A free coefficient above its floor is held from both sides.
             pull = np.where(w != 0, np.abs(subgradient), penalty.magnitudes(subgradient))
-            largest = _largest_scaled(pull, scales)
+            largest = _largest_scaled(pull, self.gram.scales)
             excess = max(excess, self._leak(penalty, pull, self.units.tightest_penalty, largest))
-        return max(excess, penalty.misalignment(w, subgradient, scales))
+        return max(excess, self._misalignment(penalty, w, subgradient))
+
+    def _misalignment(self, term: Term, x: Array, z: Array) -> float:
+        return 0.0 if term.is_even else term.misalignment(x, z, self.gram.scales)
 
     def _prox_residual(self, w: Array, subgradient: Array) -> float:
         """Zero exactly when ``subgradient`` is a subgradient of the penalty at ``w``.
@@ -210,8 +212,8 @@ class Problem:
 
 def balancing_step(x: Array, gradient: Array) -> float:
     """The step that makes ``gradient`` as large as ``x``, or 0 if either is zero."""
-    largest = np.abs(gradient).max()
-    return float(np.abs(x).max() / largest) if largest > 0 else 0.0
+    largest = greatest(np.abs(gradient))
+    return greatest(np.abs(x)) / largest if largest > 0 else 0.0
 
 
 def _largest_scaled(z: Array, scales: Array) -> float:

@@ -9,13 +9,13 @@ import numpy as np
 
 from ..._design import DenseGram
 from ..._utils.typing import Array
-from ..._utils.vectors import combine_rows
+from ..._utils.vectors import combine_rows, greatest
 from ...penalties._term import Polytope
 from .._problem import Point, Problem
 from .._run import Run
 from .events import Scratch
 from .homotopy import ARRIVED, PAUSED, UNBOUNDED, follow
-from .side import Side, cluster_sums
+from .side import Side
 from .start import INSIDE, Pattern, enter_face, expand, matching_patterns
 
 # The two shifts shrink in turns. What is left of one keeps the other's pivots from tying.
@@ -39,7 +39,7 @@ def pivot(problem: Problem, start: Point, run: Run, max_pivots: int) -> Point:
             w, ray = expand(vertex.w, vertex.w.magnitude), expand(vertex.v, vertex.scratch.speed)
             problem.raise_if_ray(w, ray, problem.gram.times(ray))
         point = problem.evaluate(*vertex.vectors())
-        if arrived and not point.residual <= min(_ROUNDING, run.tol / 10):
+        if arrived and vertex.count and not point.residual <= min(_ROUNDING, run.tol / 10):
             vertex.polish()
             point = problem.evaluate(*vertex.vectors())
     run.note(min(point.residual, start.residual))
@@ -73,6 +73,13 @@ def _noise(size: int) -> Array:
     return 1e-7 * np.sin(np.arange(1, size + 1) ** 2.0)
 
 
+def _sums_by_rank(side: Side, rows: Array) -> Array:
+    """The signed sums of ``rows`` over each cluster."""
+    count = side.n_clusters[0]
+    members = side.order[: side.start[count]]
+    return np.add.reduceat(rows[..., members] * side.sign[members], side.start[:count], axis=-1)
+
+
 class _Vertex:
     def __init__(self, problem: Problem, start: Point) -> None:
         self.problem = problem
@@ -94,13 +101,18 @@ class _Vertex:
         sides = (self.w, problem.penalty, 1.0), (self.v, problem.constraint, problem.alpha)
         for side, term, radius in sides:
             actual = self._true_gradient(side)
-            wanted = actual + _noise(size) * side.levels[0] * side.weights
-            if side.n_clusters[0]:
+            wanted = actual + _noise(size) * side.weights * side.levels.item(0)
+            if self.count:
                 enter_face(side, self.scratch, wanted)
             else:  # the face is the whole ball, so most fits need not compile that kernel
-                reach = radius / max(term.dual_norm(wanted), radius)
-                side.gradient[:] = INSIDE * reach * wanted * (side.weights > 0)
-            side.shift[:] = side.gradient - actual
+                reach = INSIDE * radius / max(term.dual_norm(wanted), radius)
+                np.multiply(wanted, reach, side.gradient)
+                side.gradient[term.free] = 0.0
+            np.subtract(side.gradient, actual, side.shift)
+
+    @property
+    def count(self) -> int:
+        return int(self.w.n_clusters.item())
 
     def _install(self, w: Pattern, v: Pattern) -> bool:
         """Take the two patterns as the basis. Returns whether it is far from singular."""
@@ -121,23 +133,20 @@ class _Vertex:
 
     def _invert(self) -> None:
         """Rebuild the inverse, with a row per slot of w."""
-        count = self.w.n_clusters[0]
-        self.age = 0
+        count, self.age = self.count, 0
         if count:
-            members, starts = self.v.order[: self.v.start[count]], self.v.start[:count]
-            signed = self.w.image[:count, members] * self.v.sign[members]
-            basis = np.add.reduceat(signed, starts, axis=1)
+            basis = _sums_by_rank(self.v, self.w.image[:count])
             with suppress(np.linalg.LinAlgError):
                 self.inverse[:count, self.v.slot[:count]] = np.linalg.inv(basis.T)
 
     def _true_gradient(self, side: Side) -> Array:
         other = self.v if side is self.w else self.w
         product = np.empty(self.problem.size)
-        combine_rows(other.image, other.magnitude[: other.n_clusters[0]], product)
+        combine_rows(other.image, other.magnitude[: self.count], product)
         return product if side is self.w else self.problem.b - product
 
     def _transpose(self) -> None:
-        count = self.w.n_clusters[0]
+        count = self.count
         if count > 1:
             self.inverse[:count, :count] = self.inverse[:count, :count].T.copy()
 
@@ -153,7 +162,7 @@ class _Vertex:
     def follow(self, moving: Side, shifted: Side, length: float, run: Run, deadline: int) -> bool:
         gram, status, left = self.problem.gram.matrix, PAUSED, length
         while status == PAUSED and run.n_iter < deadline:
-            count = self.w.n_clusters[0]
+            count = self.count
             if self.age >= 200 + 2 * count:
                 self._invert()
                 run.note(self.residual)
@@ -168,19 +177,19 @@ class _Vertex:
                 self._transpose()
             run.n_iter += pivots
             self.age += pivots
-        shifted.shift[:] *= 1 - length
+        np.multiply(shifted.shift, 1 - length, shifted.shift)
         self.is_unbounded = status == UNBOUNDED and shifted is self.v
         return status == ARRIVED
 
     def polish(self) -> None:
         """One Newton step on the basis equations, which removes the rounding of many pivots."""
-        count = self.w.n_clusters[0]
+        count = self.count
         inverse, error = self.inverse[:count, :count], np.empty(count)
         for side, other, solve in ((self.w, self.v, inverse), (self.v, self.w, inverse.T)):
             bounds = np.empty(self.problem.size)
             bounds[other.order] = other.levels
             bounds *= other.weights * other.sign
-            cluster_sums(other, bounds - self._true_gradient(other), error)
+            error[other.slot[:count]] = _sums_by_rank(other, bounds - self._true_gradient(other))
             side.magnitude[:count] += side.orientation * (solve * error).sum(axis=1)
 
     def vectors(self) -> tuple[Array, Array]:
@@ -189,5 +198,5 @@ class _Vertex:
     def _vector(self, side: Side) -> Array:
         x = expand(side, np.maximum(side.magnitude, 0.0))
         effect = np.abs(x) * self.scratch.norms
-        x[effect <= 1e-14 * effect.max()] = 0.0  # in the basis, but at zero
+        x[effect <= 1e-14 * greatest(effect)] = 0.0  # in the basis, but at zero
         return x

@@ -40,8 +40,9 @@ class Scratch(NamedTuple):
 
     @classmethod
     def for_norms(cls, norms: Array) -> Scratch:
-        speed, sums, column, spare_keys = np.zeros((4, 2 * norms.size + 2))
-        drift, chosen, keys = np.zeros((3, norms.size))
+        long, short = np.zeros((4, 2 * norms.size + 2)), np.zeros((3, norms.size))
+        speed, sums, column, spare_keys = long[0], long[1], long[2], long[3]
+        drift, chosen, keys = short[0], short[1], short[2]
         spare_order = np.zeros(norms.size, np.int64)
         return cls(norms, speed, drift, chosen, sums, column, keys, spare_keys, spare_order)
 

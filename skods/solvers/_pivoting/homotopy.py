@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ..._utils.jit import inner_kernel, kernel
+from ..._utils.jit import FixedTypes, inner_kernel
 from ..._utils.typing import Array
 from ..._utils.vectors import accumulate, combine_rows, dot
 from .basis import add_constraint, drop_constraint, drop_variable, eliminate
@@ -30,7 +30,7 @@ def _aim(image: Array, orientation: float, weights: Array, scratch: Scratch) -> 
         scratch.speed[i] = orientation * weights[i]
 
 
-@kernel
+@FixedTypes
 def follow(
     gram: Array, x: Side, y: Side, inverse: Array, scratch: Scratch, length: float, max_pivots: int
 ) -> tuple[int, int, float]:

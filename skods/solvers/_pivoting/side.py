@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ..._utils.jit import inner_kernel, kernel
+from ..._utils.jit import inner_kernel
 from ..._utils.typing import Array
 from ..._utils.vectors import accumulate, assign
 
@@ -37,7 +37,7 @@ class Side(NamedTuple):
     orientation: float
 
 
-@kernel
+@inner_kernel
 def cluster_sums(side: Side, vector: Array, out: Array) -> None:
     """The signed sum of ``vector`` over each cluster, by slot."""
     order, start, sign = side.order, side.start, side.sign

@@ -24,7 +24,7 @@ class Pattern:
         self.n_ordered = norm.n_ordered
         self.n_nonzero = self.count = int(np.count_nonzero(x))
         if not self.n_nonzero:  # where most solves start
-            self.sign, self.order = np.ones(x.size), np.arange(x.size)
+            self.sign, self.order = x + 1.0, np.arange(x.size, dtype=np.int64)
             self.members, self.start, self.magnitude = NO_COLUMNS, NO_COLUMNS, x[:0]
             return
         self.sign = np.where(x < 0, -1.0, 1.0)
@@ -74,27 +74,29 @@ class Pattern:
     ) -> Side:
         """A side whose slots begin at ``first``, in the given arrays."""
         size, count, capacity = len(gram), self.count, magnitude.size
-        start = np.full(capacity + 2, size)
+        start, n_clusters = np.empty(capacity + 2, np.int64), np.array([count], np.int64)
+        start.fill(size)
         start[count] = self.n_nonzero
         if count:
-            slots = slice(first, first + count)
-            start[:count], magnitude[slots], image[slots] = (
-                self.start,
-                self.magnitude,
-                self.sums(gram),
-            )
-        clusters = self.order, start, np.array([count]), np.arange(first, first + capacity + 1)
+            start[:count] = self.start
+            magnitude[first : first + count] = self.magnitude
+            image[first : first + count] = self.sums(gram)
+        slot = np.arange(first, first + capacity + 1, dtype=np.int64)
         vectors = magnitude, image, self.sign, np.zeros(size), np.zeros(size)
-        return Side(*clusters, *vectors, *self.norm, positive, orientation)
+        return Side(
+            self.order, start, n_clusters, slot, *vectors, *self.norm, positive, orientation
+        )
 
 
 def expand(side: Side, by_slot: Array) -> Array:
     """The vector with the pattern of ``side`` and these magnitudes."""
-    count = side.n_clusters[0]
-    members, starts = side.order[: side.start[count]], side.start[: count + 1]
+    count = side.n_clusters.item()
+    members, magnitudes = side.order[: side.start.item(count)], by_slot[side.slot[:count]]
+    if members.size > count:
+        magnitudes = magnitudes.repeat(side.start[1 : count + 1] - side.start[:count])
     x = np.zeros(side.order.size)
-    x[members] = by_slot[side.slot[:count]].repeat(starts[1:] - starts[:-1])
-    return x * side.sign + 0.0
+    x[members] = magnitudes * side.sign[members] + 0.0
+    return x
 
 
 @kernel

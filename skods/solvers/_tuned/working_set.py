@@ -37,7 +37,7 @@ def solve_on_working_set(problem: Problem, point: Point, run: Run, solve: Restri
     while run.remaining > 0:
         if np.count_nonzero(inside) > 0.7 * problem.size:
             inside[:] = True
-        columns = np.flatnonzero(inside)
+        columns = inside.nonzero()[0]
         restricted = problem.restrict(columns)
         rough = growing and columns.size < problem.size
         run.settled = False
@@ -87,20 +87,19 @@ def embed(x: Array, columns: Array, size: int) -> Array:
 
 def grow(problem: Problem, point: Point, inside: Array) -> bool:
     """Add the columns that break a dual-norm bound, and some runners-up. Returns whether any do."""
-    most = max(_LARGEST_STEP, *(int(np.count_nonzero(x)) for x in (point.w, point.v)))
+    most = max(_LARGEST_STEP, int(np.count_nonzero(point.w)), int(np.count_nonzero(point.v)))
     extra = min(math.isqrt(problem.size), _MOST_EXTRA)
-    sides = (
-        (problem.constraint, point.v, point.correlations / problem.alpha),
-        (problem.penalty, point.w, point.subgradient),
-    )
+    sides = [(problem.constraint, point.v, point.correlations / problem.alpha)]
+    if np.count_nonzero(point.v):
+        sides.append((problem.penalty, point.w, point.subgradient))
     outside = ~inside
     counts = [_count_entering(term, x, z, outside) for term, x, z in sides]
-    if not any(counts) and inside.any():
+    if not any(counts) and np.count_nonzero(inside):
         return False
     for (term, _, gradient), count in zip(sides, counts):
         if np.count_nonzero(gradient):
             admit(term.priority(gradient), min(count + _RUNNERS_UP, most) + extra, inside)
-    if not inside.any():
+    if not np.count_nonzero(inside):
         inside[0] = True
     return True
 
@@ -117,7 +116,7 @@ def _count_entering(term: Term, x: Array, gradient: Array, outside: Array) -> in
 def admit(scores: Array, count: int, inside: Array) -> None:
     scores = np.where(inside, -np.inf, scores)
     count = min(count, scores.size)
-    inside[np.argpartition(scores, -count)[-count:]] = True
+    inside[scores.argpartition(-count)[-count:]] = True
 
 
 def _admit_cures(problem: Problem, w: Array, ray: Array, inside: Array) -> None:
