@@ -191,9 +191,13 @@ class DenseGram(Gram):
     has_derivatives = True
     apply_kernel = product_kernel(_apply_dense)
 
-    def __init__(self, matrix: Array, max_rank: int) -> None:
+    def __init__(
+        self, matrix: Array, max_rank: int, source: tuple[Design, Array] | None = None
+    ) -> None:
         super().__init__(len(matrix), max_rank, matrix.size)
         self.matrix = np.ascontiguousarray(matrix)
+        #: The design and its columns that this is the block of.
+        self._source = source
 
     @property
     def diagonal(self) -> Array:
@@ -210,23 +214,18 @@ class DenseGram(Gram):
 
     @lazy
     def spectrum(self) -> tuple[Array, Array]:
-        if 1.2 * self.max_rank > self.size:
+        if self._source is None or 1.2 * self.max_rank > self.size:
             return _nonzero_eigenpairs(self.matrix)
-        # A pivoted Cholesky factor shrinks the eigenproblem to the size of the rank.
-        factor, left = np.zeros((self.max_rank, self.size)), self.diagonal.copy()
-        for rank, row in enumerate(factor):
-            j = left.argmax()
-            if not left[j] > 1e-13 * self.matrix[j, j] > 0:
-                break
-            combine_rows(factor, factor[:rank, j].copy(), row)
-            row[:] = (self.matrix[j] - row) / left[j] ** 0.5
-            left -= row * row
-        return _FactorGram(factor.T).spectrum
+        # With fewer rows than columns, the rows give the smaller eigenproblem.
+        design, columns = self._source
+        return _FactorGram(design.factor(columns)).spectrum
 
     def restrict(self, columns: Array) -> Gram:
         if columns.size == self.size:
             return self
-        return DenseGram(self.matrix.take(columns, axis=0).take(columns, axis=1), self.max_rank)
+        source = self._source and (self._source[0], self._source[1][columns])
+        block = self.matrix.take(columns, axis=0).take(columns, axis=1)
+        return DenseGram(block, self.max_rank, source)
 
 
 class _FactorGram(Gram):
@@ -309,8 +308,7 @@ class DesignGram(Gram):
 
     def _dense_block(self, columns: Array) -> Gram:
         if not self._known.size:
-            self._known, self._block = columns, DenseGram(self.design.gram(columns), self.max_rank)
-            return self._block
+            return self._remember(columns, self.design.gram(columns))
         places = self._known.searchsorted(columns)
         known = self._known.take(places, mode="clip") == columns
         if np.count_nonzero(known) == known.size:
@@ -321,5 +319,8 @@ class DesignGram(Gram):
             whole = np.empty((columns.size, columns.size))
             _join(self._block.matrix, places[old], fresh, np.concatenate([old, new]), whole)
             fresh = whole
-        self._known, self._block = columns, DenseGram(fresh, self.max_rank)
+        return self._remember(columns, fresh)
+
+    def _remember(self, columns: Array, block: Array) -> Gram:
+        self._known, self._block = columns, DenseGram(block, self.max_rank, (self.design, columns))
         return self._block

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._utils.docstrings import with_shared_passages
 from ..._utils.typing import Array, exported_from
+from ..._utils.vectors import dot, greatest
 from .._base import Solver
 from .._iteration import Iteration
 from .._pivoting import can_pivot, can_pivot_quadratic, pivot
@@ -128,21 +129,20 @@ def _escalate(problem: Problem, point: Point, run: Run, check_cost: float | None
         if vertex.residual <= enough:
             return vertex
 
-    iteration: Iteration = RestartedIteration(problem, point)
-    if gram.apply_kernel is not None and gram.max_rank <= _LARGEST_SPECTRUM:
-        # Plain steps get about the time that preconditioning would take to set up.
-        trial = 0.3 * gram.max_rank**2 / gram.size + (0 if _is_correlated(problem) else 300)
-        if trial > 100:
-            # While they cost less than a check on the whole problem, they go for full accuracy.
-            affordable = (check_cost or 0) / (gram.cost + 50 * gram.size)
-            if iteration.run(run, target, min(affordable, trial)).residual <= _NEAR:
-                enough = target
-            point = iteration.run(run, enough, trial)
-            if point.residual <= enough or run.is_over:
-                return point
-        iteration = PreconditionedIteration(problem, point)
-
-    return _finish(problem, iteration, run, enough)
+    if gram.apply_kernel is None or gram.max_rank > _LARGEST_SPECTRUM:
+        return _finish(problem, RestartedIteration(problem, point), run, enough)
+    # Plain steps get about the time that preconditioning would take to set up.
+    trial = 0.3 * gram.max_rank**2 / gram.size + (0 if _is_correlated(problem) else 300)
+    if trial > 100:
+        iteration = RestartedIteration(problem, point)
+        # While they cost less than a check on the whole problem, they go for full accuracy.
+        affordable = (check_cost or 0) / (gram.cost + 50 * gram.size)
+        if iteration.run(run, target, min(affordable, trial)).residual <= _NEAR:
+            enough = target
+        point = iteration.run(run, enough, trial)
+        if point.residual <= enough or run.is_over:
+            return point
+    return _finish(problem, PreconditionedIteration(problem, point), run, enough)
 
 
 def _finish(problem: Problem, iteration: Iteration, run: Run, enough: float) -> Point:
@@ -170,16 +170,17 @@ def _finish(problem: Problem, iteration: Iteration, run: Run, enough: float) -> 
 
 
 def _is_correlated(problem: Problem) -> bool:
-    return problem.gram.norm > _CORRELATED * problem.gram.mean_diagonal
+    gram, limit = problem.gram, _CORRELATED * problem.gram.mean_diagonal
+    # One product gives a lower bound on the norm, which often settles it.
+    probe = problem.b / (greatest(np.abs(problem.b)) or 1.0)
+    image = gram.times(probe) / limit
+    return dot(image, image) > dot(image, probe) or gram.norm > limit
 
 
 def _first_pivots(problem: Problem, point: Point, is_part: bool) -> int:
     """How many pivots to try before any first-order step."""
-    f, g, plenty = (
-        problem.penalty.polytope(),
-        problem.constraint.polytope(),
-        100 + 10 * problem.size,
-    )
+    f, g = problem.penalty.polytope(), problem.constraint.polytope()
+    plenty = 100 + 10 * problem.size
     assert f is not None and g is not None
     if problem.penalty.is_separable and problem.constraint.is_separable:
         return plenty
