@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 from typing import Any, Callable
 
 import numba
@@ -45,6 +46,17 @@ def inlined(function: Callable[..., Any]) -> Any:
     return kernel(function, no_cpython_wrapper=True, inline="always")
 
 
+def _entry_point(dispatcher: Any, signature: Any) -> Any:
+    """Compile, with the cycle collector paused: it would go over the whole heap several times."""
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        return dispatcher.compile(signature)
+    finally:
+        if was_collecting:
+            gc.enable()
+
+
 class FixedTypes:
     """A kernel whose arguments always have the types of the first call.
 
@@ -57,7 +69,7 @@ class FixedTypes:
 
     def __call__(self, *arguments: Any) -> Any:
         if self._entry is None:
-            self._entry = self._dispatcher.compile(tuple(map(numba.typeof, arguments)))
+            self._entry = _entry_point(self._dispatcher, tuple(map(numba.typeof, arguments)))
         return self._entry(*arguments)
 
 
@@ -77,7 +89,7 @@ class Callback:
         """For a call from Python, with arguments of exactly the declared types."""
         if numba.config.DISABLE_JIT:
             return self.function
-        return self._dispatcher.compile(self.signature)
+        return _entry_point(self._dispatcher, self.signature)
 
     @lazy
     def compiled(self) -> Any:
@@ -103,4 +115,4 @@ class Loop:
         if numba.config.DISABLE_JIT:
             return self.interpreted
         # The entry point skips dispatch, which costs more than a short run of the loop.
-        return self._dispatcher.compile(self.arguments)
+        return _entry_point(self._dispatcher, self.arguments)
