@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._utils.threads import between_passes
 from .._utils.typing import Array, Matrix
 from .._utils.vectors import greatest, least
 
@@ -71,7 +72,8 @@ class Storage(ABC):
                 used = weights[rows] > 0
                 block = block if used.all() else block[used]
                 block *= np.sqrt(weights[rows][used, None] / weight)
-            out += block[:, -n_new:].T @ block
+            with between_passes(self.n_stored, self.n_rows * out.size):
+                out += block[:, -n_new:].T @ block
         out *= weight
         return out
 

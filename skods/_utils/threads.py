@@ -18,6 +18,8 @@ from threadpoolctl import ThreadpoolController
 
 # Below this many entries, starting a thread costs more than it saves.
 _PARALLEL_ENTRIES = 6_000_000
+# BLAS's idle threads spin for about as long as they would save on this many multiply-adds.
+_WORTH_WAKING_BLAS = 5e8
 
 
 @cache
@@ -40,6 +42,13 @@ def sharing_cores(n_workers: int) -> AbstractContextManager[Any]:
     if n_workers <= 1 or (available := thread_count()) == 1:
         return nullcontext()
     return _machine()[1].limit(limits=max(1, available // n_workers))
+
+
+def between_passes(n_entries: int, work: float) -> AbstractContextManager[Any]:
+    """Keep a small product on one thread. BLAS's others would go on spinning in the next pass."""
+    if n_entries < _PARALLEL_ENTRIES or work > _WORTH_WAKING_BLAS:
+        return nullcontext()
+    return sharing_cores(thread_count())
 
 
 def run_pieces(task: Callable[[slice], None], pieces: Sequence[slice], n_entries: int) -> None:

@@ -20,10 +20,11 @@ from skods import GeneralizedDantzigSelector, OrderedDantzigSelector
 from skods._utils.lazy import lazy
 from skods._utils.parallel import run_tasks
 from skods._utils.progress import Progress
-from skods._utils.threads import run_pieces, thread_count
+from skods._utils.threads import between_passes, run_pieces, thread_count
 from skods.penalties import SortedL1
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs fork and signals")
+threaded_blas = pytest.mark.skipif(thread_count() < 2, reason="needs threaded BLAS")
 PREAMBLE = """
 import numpy as np, skods
 X, y, _ = skods.datasets.make_sparse_regression(100, 20, amplitude=5, random_state=0)
@@ -59,11 +60,23 @@ def test_passes_respect_thread_limits():
         assert pool.submit(thread_count).result() == 1
 
 
-@pytest.mark.skipif(thread_count() < 2, reason="needs threaded BLAS")
-def test_workers_share_the_threads_of_blas():
-    def blas_threads(_=None):
-        return max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+def blas_threads(_=None):
+    return max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
 
+
+@threaded_blas
+@pytest.mark.parametrize(
+    ("n_entries", "work", "threads"), [(10**8, 1e8, 1), (10**8, 1e10, 2), (10**5, 1e8, 2)]
+)
+def test_small_products_between_threaded_passes_are_serial(n_entries, work, threads):
+    with threadpool_limits(2):
+        with between_passes(n_entries, work):
+            assert blas_threads() == threads
+        assert blas_threads() == 2
+
+
+@threaded_blas
+def test_workers_share_the_threads_of_blas():
     with threadpool_limits(2):
         assert run_tasks(blas_threads, range(3), 1, Progress(), "task") == [2, 2, 2]
         assert run_tasks(blas_threads, range(3), 2, Progress(), "task") == [1, 1, 1]
