@@ -58,19 +58,22 @@ def _entry_point(dispatcher: Any, signature: Any) -> Any:
 
 
 class FixedTypes:
-    """A kernel whose arguments always have the types of the first call.
+    """A kernel whose arguments always have the same types, except that the last may be None.
 
     Working out the types of tuples of arrays at each call would cost more than a short run.
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._dispatcher = kernel(function)
-        self._entry = function if numba.config.DISABLE_JIT else None
+        self._entries = dict.fromkeys((False, True), function if numba.config.DISABLE_JIT else None)
 
     def __call__(self, *arguments: Any) -> Any:
-        if self._entry is None:
-            self._entry = _entry_point(self._dispatcher, tuple(map(numba.typeof, arguments)))
-        return self._entry(*arguments)
+        variant = arguments[-1] is None
+        entry = self._entries[variant]
+        if entry is None:
+            signature = tuple(map(numba.typeof, arguments))
+            entry = self._entries[variant] = _entry_point(self._dispatcher, signature)
+        return entry(*arguments)
 
 
 class Callback:

@@ -87,6 +87,8 @@ class _Vertex:
         self.is_unbounded = False
         #: Pivots since the inverse was rebuilt.
         self.age = 0
+        is_l1 = problem.penalty.is_separable and problem.constraint.is_separable
+        self.sorts = None if is_l1 else True
         gram, size = problem.gram.matrix, problem.size
         f, g = problem.penalty.polytope(), problem.constraint.polytope()
         assert f is not None and g is not None
@@ -171,7 +173,7 @@ class _Vertex:
             if moving is self.v:
                 self._transpose()
             status, pivots, left = follow(
-                gram, moving, shifted, self.inverse, self.scratch, left, budget
+                gram, moving, shifted, self.inverse, self.scratch, left, budget, self.sorts
             )
             if moving is self.v:
                 self._transpose()

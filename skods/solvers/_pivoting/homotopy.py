@@ -32,7 +32,14 @@ def _aim(image: Array, orientation: float, weights: Array, scratch: Scratch) -> 
 
 @FixedTypes
 def follow(
-    gram: Array, x: Side, y: Side, inverse: Array, scratch: Scratch, length: float, max_pivots: int
+    gram: Array,
+    x: Side,
+    y: Side,
+    inverse: Array,
+    scratch: Scratch,
+    length: float,
+    max_pivots: int,
+    sorts: bool | None,
 ) -> tuple[int, int, float]:
     """Take ``length`` times ``y.shift`` off the gradient of ``y``, and keep the vertex optimal.
 
@@ -49,7 +56,7 @@ def follow(
         _solve(inverse, k, sums, column)
         _aim(x.image, x.orientation, column[:k], scratch)
         accumulate(scratch.drift, -1.0, y.shift)
-        step, upper, lower, splitting = move_to_event(x, y, scratch, length)
+        step, upper, lower, splitting = move_to_event(x, y, scratch, length, sorts)
         length -= step
 
         # 2. A constraint has turned tight, or a variable has gone. One row is now spare.
@@ -71,7 +78,7 @@ def follow(
         for i in range(k):
             column[i] = direction * inverse[spare, i]
         _aim(y.image, y.orientation, column[:k], scratch)
-        step, upper, lower, splitting = move_to_event(y, x, scratch, math.inf)
+        step, upper, lower, splitting = move_to_event(y, x, scratch, math.inf, sorts)
 
         # 4. A variable enters, or a constraint leaves. The basis is square again.
         if splitting >= 0:
