@@ -89,11 +89,13 @@ def against_linear_programming(report: Report, data: dict[str, Any], cap: float)
         cases += [(name, *prepared(*data[name]), fraction) for fraction in (0.1, 0.03)]
     for name, Z, y, fraction in cases:
         alpha = fraction * np.abs(Z.T @ y).max() / len(y)
-        ours, model = timed(partial(GeneralizedDantzigSelector(alpha).fit, Z, y), repeats=25)
-        cells = []
+        model, cells = GeneralizedDantzigSelector(alpha), []
+        batches = [partial(highs_generating, Z, y, alpha, size) for size in (10, 30, 100)]
+        # Short bursts in turn, so that a busy spell of the machine slows all alike.
+        solvers = [partial(model.fit, Z, y), *batches]
+        ours, *theirs = np.median([[timed(f, 5, 0.1)[0] for f in solvers] for _ in range(7)], 0)
         # An expert would tune the batch size, so the best of three counts.
-        batches = (timed(partial(highs_generating, Z, y, alpha, b), 25, 0.3) for b in (10, 30, 100))
-        generating = min(batches, key=lambda result: result[0])
+        generating = min(theirs), batches[np.argmin(theirs)]()
         for seconds, coef in [
             generating,
             *(capped(f, (Z, y, alpha), cap) for f in (highs, pyprimal)),
