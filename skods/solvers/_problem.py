@@ -88,6 +88,10 @@ class Problem:
     def size(self) -> int:
         return self.b.size
 
+    @property
+    def is_separable(self) -> bool:
+        return self.penalty.is_separable and self.constraint.is_separable
+
     def restrict(self, columns: Array) -> Problem:
         """The problem with both w and v held at zero outside the sorted ``columns``."""
         penalty, constraint = self.penalty.restrict(columns), self.constraint.restrict(columns)

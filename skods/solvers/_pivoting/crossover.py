@@ -87,8 +87,7 @@ class _Vertex:
         self.is_unbounded = False
         #: Pivots since the inverse was rebuilt.
         self.age = 0
-        is_l1 = problem.penalty.is_separable and problem.constraint.is_separable
-        self.sorts = None if is_l1 else True
+        self.sorts = None if problem.is_separable else True
         gram, size = problem.gram.matrix, problem.size
         f, g = problem.penalty.polytope(), problem.constraint.polytope()
         assert f is not None and g is not None

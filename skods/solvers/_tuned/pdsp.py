@@ -182,7 +182,7 @@ def _first_pivots(problem: Problem, point: Point, is_part: bool) -> int:
     f, g = problem.penalty.polytope(), problem.constraint.polytope()
     plenty = 100 + 10 * problem.size
     assert f is not None and g is not None
-    if problem.penalty.is_separable and problem.constraint.is_separable:
+    if problem.is_separable:
         return plenty
     nearly_flat = max(f.n_ordered, g.n_ordered) <= _NEARLY_FLAT
     if is_part and problem.size <= _SMALL:

@@ -18,8 +18,7 @@ _MOST_TRIES = 4
 
 
 def can_trace(problem: Problem) -> bool:
-    separable = problem.penalty.is_separable and problem.constraint.is_separable
-    return separable and problem.gram.is_linear
+    return problem.is_separable and problem.gram.is_linear
 
 
 def trace_stretch(problem: Problem, start: Point, alphas: Array, run: Run) -> list[Point]:
