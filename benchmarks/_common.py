@@ -64,14 +64,17 @@ def timed(function: Callable[[], Any], repeats: int = 7, budget: float = 1.5) ->
     return statistics.median(times[1:]), result
 
 
-def timed_in_turn(functions: Sequence[Callable[[], Any]], repeats: int) -> np.ndarray:
+def _time_once(function: Callable[[], Any]) -> float:
+    started = time.perf_counter()
+    function()
+    return time.perf_counter() - started
+
+
+def timed_in_turn(
+    functions: Sequence[Callable[[], Any]], repeats: int, measure: Callable[..., float] = _time_once
+) -> np.ndarray:
     """Median times, taken in turn so that a busy spell of the machine slows all alike."""
-    times = np.empty((repeats + 1, len(functions)))
-    for row in times:
-        for place, function in enumerate(functions):
-            started = time.perf_counter()
-            function()
-            row[place] = time.perf_counter() - started
+    times = [[measure(function) for function in functions] for _ in range(repeats + 1)]
     return np.median(times[1:], axis=0)
 
 

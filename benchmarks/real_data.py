@@ -8,7 +8,16 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from _common import Report, arguments, duration, geometric_mean, load, standardized, timed
+from _common import (
+    Report,
+    arguments,
+    duration,
+    geometric_mean,
+    load,
+    standardized,
+    timed,
+    timed_in_turn,
+)
 from _peers import capped, highs, highs_generating, pyprimal, slope
 from sklearn.exceptions import ConvergenceWarning
 
@@ -91,9 +100,8 @@ def against_linear_programming(report: Report, data: dict[str, Any], cap: float)
         alpha = fraction * np.abs(Z.T @ y).max() / len(y)
         model, cells = GeneralizedDantzigSelector(alpha), []
         batches = [partial(highs_generating, Z, y, alpha, size) for size in (10, 30, 100)]
-        # Short bursts in turn, so that a busy spell of the machine slows all alike.
         solvers = [partial(model.fit, Z, y), *batches]
-        ours, *theirs = np.median([[timed(f, 5, 0.1)[0] for f in solvers] for _ in range(7)], 0)
+        ours, *theirs = timed_in_turn(solvers, 7, lambda solve: timed(solve, 5, 0.1)[0])
         # An expert would tune the batch size, so the best of three counts.
         generating = min(theirs), batches[np.argmin(theirs)]()
         for seconds, coef in [
