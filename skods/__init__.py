@@ -7,7 +7,7 @@ from ._estimators.generalized import GeneralizedDantzigSelector
 from ._estimators.multi_split import MultiSplitDantzigSelector
 from ._estimators.ordered import OrderedDantzigSelector
 from ._estimators.path import dantzig_path
-from ._inference.simulation import FDRSimulation, simulate_fdr
+from ._simulation.audit import FDRSimulation, simulate_fdr
 from ._storage import column_stack
 from ._utils.warnings import FDRWarning
 from .penalties._lambdas import lambda_sequence

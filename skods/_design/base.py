@@ -63,6 +63,10 @@ class Design(ABC):
         n_new = columns.size if n_new is None else n_new
         return self._gram(columns, n_new) if n_new else np.empty((0, columns.size))
 
+    def cross(self, columns: Array) -> Array:
+        """The rows of A for ``columns``, in single precision: they serve only to screen."""
+        return self.correlate(self.take(columns).T).astype(np.float32)
+
     def factor(self, columns: Array) -> Array:
         """A matrix F, one row per column, with ``F @ F.T`` equal to A's block."""
         used = self.rows.weights > 0

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from .._credible.chains import Sampler
+from .._credible.posterior import AGREEMENT, Posterior, Search
+from .._credible.surrogate import Surrogate
 from .._families import LinearResponse, Response
+from .._fdr.diagnostics import warn_if_fractional
+from .._fdr.noise import require_several_samples
 from .._fitting.duplicates import count_distinct_rows
 from .._fitting.solve import DEFAULT_MAX_ITER, Settings
-from .._inference.credible.chains import Sampler
-from .._inference.credible.posterior import AGREEMENT, Posterior, Search
-from .._inference.credible.surrogate import Surrogate
-from .._inference.diagnostics import warn_if_fractional
-from .._inference.noise import require_several_samples
 from .._utils.docstrings import with_shared_passages
 from .._utils.parameters import check_integer, check_n_jobs, check_number
 from .._utils.random import as_generator

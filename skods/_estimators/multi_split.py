@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from .._families import LinearResponse
+from .._fdr.diagnostics import warn_if_fractional
+from .._fdr.noise import require_several_samples
 from .._fitting.solve import DEFAULT_MAX_ITER, Settings
-from .._inference.aggregation import quantile_pvalues, quantile_selection, vote_shares, votes_needed
-from .._inference.diagnostics import warn_if_fractional
-from .._inference.near_copies import pool_near_copies, warn_of_near_copies
-from .._inference.noise import require_several_samples
-from .._inference.splitting import RowSplitter, screen_and_test
+from .._splitting.aggregation import quantile_pvalues, quantile_selection, vote_shares, votes_needed
+from .._splitting.halves import RowSplitter, screen_and_test
+from .._splitting.near_copies import pool_near_copies, warn_of_near_copies
 from .._utils.docstrings import with_shared_passages
 from .._utils.parallel import run_tasks
 from .._utils.parameters import check_choice, check_integer, check_n_jobs, check_number

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._families import Response
+from .._fdr.diagnostics import check_selection, warn_if_fractional
+from .._fdr.noise import estimate_noise
 from .._fitting.solve import DEFAULT_MAX_ITER, Settings
-from .._inference.diagnostics import check_selection, warn_if_fractional
-from .._inference.noise import estimate_noise
 from .._utils.docstrings import with_shared_passages
 from .._utils.parameters import check_number, invalid
 from .._utils.typing import Array, exported_from

@@ -7,13 +7,13 @@ from scipy import stats
 from skods import MultiSplitDantzigSelector, OrderedDantzigSelector, simulate_fdr
 from skods._design import Features, Rows
 from skods._families import LinearResponse
-from skods._inference.aggregation import (
+from skods._splitting.aggregation import (
     quantile_pvalues,
     quantile_selection,
     vote_shares,
     votes_needed,
 )
-from skods._inference.splitting import RowSplitter, _t_tests
+from skods._splitting.halves import RowSplitter, _t_tests
 from skods._storage import open_storage
 from skods.datasets import make_sparse_regression
 

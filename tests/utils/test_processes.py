@@ -163,7 +163,7 @@ def test_ctrl_c_stops_the_chains():
     script = """
         import signal
         signal.signal(signal.SIGINT, signal.default_int_handler)
-        skods._inference.credible.posterior.AGREEMENT = -1
+        skods._credible.posterior.AGREEMENT = -1
         model = skods.CredibleSetSelector(max_draws=10**12, n_jobs=2, verbose=1)
         try:
             model.fit(X, y)

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._design import Gram
-from ..._families import LinearResponse
-from ..._utils.typing import Array
+from .._design import Gram
+from .._families import LinearResponse
+from .._utils.typing import Array
 from .units import Units
 
 #: On unit-norm columns, effects are N(0, sigma^2 / ridge). Smaller ones could not be seen.

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._utils.columns import NO_COLUMNS
-from ..._utils.typing import Array
+from .._utils.columns import NO_COLUMNS
+from .._utils.typing import Array
 from .candidates import probes, suspect_rows, unit_scores
 from .chains import Chain, Sampler
 from .evidence import Candidates, Evidence

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._design import Design
-from ..._utils.typing import Array
+from .._design import Design
+from .._utils.typing import Array
 
 
 class Units:

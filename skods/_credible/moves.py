@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._utils.jit import inner_kernel, kernel
-from ..._utils.powers import exp2, log2
-from ..._utils.typing import Array
-from ..._utils.vectors import dot
+from .._utils.jit import inner_kernel, kernel
+from .._utils.powers import exp2, log2
+from .._utils.typing import Array
+from .._utils.vectors import dot
 from .evidence import LARGEST_RIDGE, SMALLEST_RIDGE, Evidence
 from .sweep import Fit, add, clear, place_of, remove
 

@@ -11,12 +11,12 @@ from scipy.special import stdtr
 
 from .._design.least_squares import LeastSquares
 from .._families import LinearResponse
+from .._fdr.noise import refitted_sigma
 from .._fitting.duplicates import pool_rows
 from .._fitting.solve import Settings
 from .._utils.columns import NO_COLUMNS, Columns
 from .._utils.typing import Array
 from ..penalties._term import OrderedTerm
-from .noise import refitted_sigma
 from .screening import Screened, screen
 
 # Screening must not miss a signal, so it is far more generous than a selection would be.

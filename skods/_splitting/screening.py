@@ -10,13 +10,13 @@ import numpy as np
 from .._design import Gram
 from .._design.least_squares import LeastSquares, forward_selection
 from .._families import LinearResponse
+from .._fdr.noise import refitted_sigma
 from .._fitting.duplicates import NEAR_COPY, duplicate_sets
 from .._fitting.solve import Settings, missed
 from .._utils.typing import Array
 from ..penalties._term import OrderedTerm
 from ..solvers._run import Solution
 from ..solvers._tuned.working_set import admit
-from .noise import refitted_sigma
 
 _SCREENING_NOISE = 0.3
 _ALPHA_STEP = 0.6

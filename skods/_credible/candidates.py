@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._families import LinearResponse
-from ..._utils.typing import Array
+from .._families import LinearResponse
+from .._utils.typing import Array
 from .chains import Chain
 from .evidence import Candidates, Evidence
 from .units import Units

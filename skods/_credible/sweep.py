@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._utils.jit import inner_kernel
-from ..._utils.typing import Array
-from ..._utils.vectors import accumulate, assign, combine_rows
+from .._utils.jit import inner_kernel
+from .._utils.typing import Array
+from .._utils.vectors import accumulate, assign, combine_rows
 
 
 class Fit(NamedTuple):

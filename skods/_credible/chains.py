@@ -7,9 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from ..._utils.parallel import run_tasks
-from ..._utils.progress import Progress
-from ..._utils.typing import Array
+from .._utils.parallel import run_tasks
+from .._utils.progress import Progress
+from .._utils.typing import Array
 from .evidence import LARGEST_RIDGE, MOST_SLOTS, Evidence
 from .moves import EXTRA_UNIFORMS, State, run_sweeps
 from .sweep import Fit

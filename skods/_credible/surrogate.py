@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._families import GeneralisedResponse, Response
-from ..._utils.typing import Array
+from .._families import GeneralisedResponse, Response
+from .._utils.typing import Array
 from .evidence import LARGEST_RIDGE, Candidates
 
 # The linear predictor has settled once a round moves it less than this, in root mean square.

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._fitting.duplicates import NEAR_COPY
-from ..._utils.jit import inner_kernel, kernel
-from ..._utils.typing import Array
+from .._fitting.duplicates import NEAR_COPY
+from .._utils.jit import inner_kernel, kernel
+from .._utils.typing import Array
 from .evidence import Evidence
 
 # All members of a set are at least this correlated.

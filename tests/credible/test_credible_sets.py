@@ -9,7 +9,7 @@ from sklearn.datasets import load_diabetes
 from sklearn.exceptions import ConvergenceWarning
 
 from skods import CredibleSetSelector, simulate_fdr
-from skods._inference.credible import posterior
+from skods._credible import posterior
 from skods._utils.powers import exp2, log2
 from skods.datasets import make_sparse_regression
 

@@ -1,1 +1,0 @@
-"""From solves to discoveries: the noise level, splits, warnings and simulations."""

@@ -1,0 +1,1 @@
+"""Measuring a selector on planted signals."""
