@@ -18,7 +18,7 @@ from joblib import Parallel, delayed
 from sklearn.linear_model import LassoCV
 
 from skods import CredibleSetSelector, MultiSplitDantzigSelector, OrderedDantzigSelector
-from skods._inference.aggregation import quantile_selection
+from skods._splitting.aggregation import quantile_selection
 from skods._utils.random import planted_coefficients
 from skods.datasets import make_sparse_regression
 
