@@ -1,0 +1,91 @@
+"""Credible sets along the columns."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._utils.columns import Columns
+from .._utils.docstrings import with_shared_passages
+from .._utils.parameters import check_integer, invalid
+from ._common import (
+    axes_or_new,
+    column_names,
+    fitted_attribute,
+    say_nothing_selected,
+    selection_title,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Without grey, which marks the columns outside the sets.
+_SET_COLOURS = [f"C{i}" for i in (0, 1, 2, 3, 4, 5, 6, 8, 9)] + ["navy"]
+
+
+@with_shared_passages
+def plot_inclusion(
+    model: Any,
+    positions: ArrayLike | None = None,
+    *,
+    feature_names: ArrayLike | None = None,
+    max_sets: int = 10,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw each column's probability of being a signal, coloured by credible set.
+
+    A bar over each set's span stands at the set's own probability. Covariates are left out.
+
+    Parameters
+    ----------
+    model : CredibleSetSelector
+        A fitted selector.
+    positions : array-like of shape (n_features,), optional
+        Where each column stands, such as its place on the genome. By default, its index. Entries
+        for the covariates may be left out.
+    feature_names : array-like of shape (n_features,), optional
+        By default, the column names seen in ``fit``.
+    max_sets : int, default=10
+        How many of the most probable sets to name in the legend.
+    {axes}
+    """
+    chances = fitted_attribute(model, "inclusion_probabilities_", "a CredibleSetSelector")
+    labels = model._group_labels
+    names = (
+        column_names(feature_names, chances.size, model) if labels is None else labels.astype(str)
+    )
+    counted, x = (
+        np.delete(np.arange(chances.size), model._covariates),
+        np.arange(chances.size) * 1.0,
+    )
+    if positions is not None and np.shape(positions) == counted.shape != x.shape:
+        x[counted] = positions
+    elif positions is not None:
+        seen = getattr(model, "feature_names_in_", None)
+        x = np.asarray(Columns(x.size, None, seen).align("positions", positions), dtype=float)
+        if x.shape != chances.shape:
+            raise invalid("positions", f"of shape ({chances.size},)", x.shape)
+    check_integer("max_sets", max_sets, 0)
+    ax = axes_or_new(ax, (8.5, 4.0))
+    others = counted[~model._discoveries()[counted]]
+    ax.plot(x[others], chances[others], ".", color="0.7", ms=3, rasterized=others.size > 5000)
+    for place, (columns, chance) in enumerate(zip(model.sets_, model.set_probabilities_)):
+        colour, more = _SET_COLOURS[place % len(_SET_COLOURS)], np.unique(names[columns]).size - 1
+        lead = names[columns[chances[columns].argmax()]] + f" and {more} more" * (more > 0)
+        label = f"{lead} ({chance:.2f})" if place < max_sets else None
+        ax.plot(x[columns], chances[columns], "o", color=colour, ms=4.5, label=label)
+        ax.plot([x[columns].min(), x[columns].max()], [chance] * 2, "-_", color=colour, ms=11)
+    if not model.sets_:
+        say_nothing_selected(ax)
+    elif max_sets:
+        ax.legend(
+            title="Sets (bars: probability)",
+            fontsize="small",
+            loc="upper left",
+            bbox_to_anchor=(1, 1),
+        )
+    ax.set(xlabel="Column" if positions is None else "Position", ylabel="Inclusion probability")
+    ax.set(ylim=(-0.03, 1.05), title=selection_title(model))
+    return ax
