@@ -5,12 +5,13 @@ from __future__ import annotations
 from typing import Any
 
 from .._utils.parameters import check_choice
-from .base import Response
 from .binomial import Binomial
+from .building import build_response
 from .family import Family
-from .generalised import GeneralisedResponse
-from .linear import LinearResponse
+from .likelihood_response import GeneralisedResponse
+from .linear_response import LinearResponse
 from .poisson import Poisson
+from .response import Response
 
 __all__ = [
     "FAMILIES",
@@ -18,6 +19,7 @@ __all__ = [
     "GeneralisedResponse",
     "LinearResponse",
     "Response",
+    "build_response",
     "resolve_family",
 ]
 

@@ -12,7 +12,7 @@ from .._utils.jit import kernel
 from .._utils.powers import exp
 from .._utils.typing import Array
 from .family import Family
-from .packed import finish_scores, score_kernel, start_scores
+from .score_kernels import finish_scores, score_kernel, start_scores
 from .targets import check_labels
 
 

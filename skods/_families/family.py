@@ -20,7 +20,7 @@ class Family(ABC):
     effect: str
     #: The kernel that sets means and variances, given linear predictors.
     set_moments: Any
-    #: The compiled form of the score operator. See `packed`.
+    #: The compiled form of the score operator. See `score_kernels`.
     score_kernel: Callback
 
     def moments(self, predictor: Array) -> tuple[Array, Array]:

@@ -10,11 +10,11 @@ from .._design.least_squares import LeastSquares
 from .._utils.memory import require_memory
 from .._utils.typing import Array
 from .._utils.warnings import warn
-from .base import Response
 from .family import Family
-from .likelihood import Likelihood
-from .linear import LinearResponse
-from .scores import BlockScores, DesignScores, Scores
+from .linear_response import LinearResponse
+from .profiled_likelihood import Likelihood
+from .response import Response
+from .score_operator import BlockScores, DesignScores, Scores
 
 # A working weight under this share of the largest would only amplify rounding errors.
 _LIGHTEST = 1e-12

@@ -12,7 +12,7 @@ from .._utils.columns import Columns
 from .._utils.typing import Array
 
 if TYPE_CHECKING:
-    from .linear import LinearResponse
+    from .linear_response import LinearResponse
 
 
 class Response(ABC):

@@ -12,7 +12,7 @@ from .._design.scaled import LARGEST, ROUNDING, SMALLEST, out_of_range
 from .._utils.memory import require_refit_memory
 from .._utils.typing import Array
 from .._utils.vectors import dot, greatest, least
-from .base import Response
+from .response import Response
 
 
 class LinearResponse(Response):

@@ -14,8 +14,8 @@ import numpy as np
 from .._design import Design, Gram
 from .._design.gram import affordable_entries
 from .._utils.typing import Array
-from .likelihood import Likelihood, Profile
-from .packed import apply_curvature, pack
+from .profiled_likelihood import Likelihood, Profile
+from .score_kernels import apply_curvature, pack
 
 
 class Scores(Gram):
