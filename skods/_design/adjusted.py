@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._storage import ALL
+from .._utils.threads import slices
 from .._utils.typing import Array
 from .base import Design
 from .fixed import FixedPart
@@ -12,6 +13,7 @@ from .scaled import inverse_scales
 
 # The covariates explain a column entirely if they leave less than this share of its variance.
 _EXPLAINED = 1e-9
+_MOSTLY_EXPLAINED = 0.1  # of a column's spread is left
 
 
 class AdjustedDesign(Design):
@@ -47,6 +49,21 @@ class AdjustedDesign(Design):
         block -= loadings[:, -n_new:].T @ loadings
         block *= factors[-n_new:, None]
         block *= factors
+        return block
+
+    def cross(self, columns: Array) -> Array:
+        block, loadings = self._base.cross(columns), self._loadings.astype(np.float32)
+        for own in slices(columns.size, 32):
+            block[own] -= loadings[:, columns[own]].T @ loadings
+        block *= self.factors[columns, None].astype(np.float32)
+        block *= self.factors.astype(np.float32)
+        # Where the covariates explain nearly all of a column, little of single precision is left.
+        is_faint = self.column_scale < _MOSTLY_EXPLAINED * self.factors * self._base.column_scale
+        faint, redone = np.flatnonzero(is_faint), is_faint[columns]
+        if faint.size:
+            block[:, faint] = self.gram(np.append(faint, columns), columns.size)[:, : faint.size]
+        if redone.any():
+            block[redone] = super().cross(columns[redone])
         return block
 
     def take(self, columns: Array, rows: Array | slice = ALL) -> Array:

@@ -77,10 +77,10 @@ class ScaledDesign(Design):
         return block
 
     def take(self, columns: Array, rows: Array | slice = ALL) -> Array:
-        block = self.storage.take(rows, columns)
-        block -= self.mean[columns]
-        block *= self.inverse_scale[columns]
-        return block
+        return self.storage.scaled(rows, columns, self.mean, self.inverse_scale)
+
+    def cross(self, columns: Array) -> Array:
+        return self.storage.cross(self.mean, self.inverse_scale, self.rows.shares, columns)
 
     def to_user_units(self, w: Array, fixed_coef: Array) -> tuple[Array, float]:
         coef = w * self.inverse_scale

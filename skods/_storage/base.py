@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from .._utils.threads import between_passes
+from .._utils.threads import between_passes, run_pieces, slices
 from .._utils.typing import Array, Matrix
 from .._utils.vectors import greatest, least
 
 ALL = slice(None)
 #: The most entries in a float64 copy of some columns.
 BLOCK_ENTRIES = 2**20
+_TILE_ROWS, _TILE_COLUMNS = 1024, 256  # of a copy that stays in the cache for BLAS
 #: What bed-reader writes for a missing call in an int8 array.
 MISSING_CALL = -127
 MISSING_ADVICE = "Pass missing='mean', or impute or drop such values first."
@@ -57,17 +58,67 @@ class Storage(ABC):
     def correlate(self, shift: Array, vectors: Array) -> Array:
         """``vectors @ (X - shift)``."""
 
+    def scaled(
+        self,
+        rows: Array | slice,
+        columns: Array | slice,
+        shift: Array,
+        scales: Array | None = None,
+        dtype: Any = np.float64,
+    ) -> Array:
+        """A new dense copy of a part of ``(X - shift) * scales``."""
+        block = self.take(rows, columns)
+        block -= shift[columns]
+        if scales is not None:
+            block *= scales[columns]
+        return block.astype(dtype, copy=False)
+
+    def screen(self, shift: Array, scales: Array, vectors: Array) -> Array:
+        """``vectors @ (X - shift) * scales``, in single precision."""
+        return (self.correlate(shift, vectors) * scales).astype(np.float32)
+
+    def cross(self, shift: Array, scales: Array, weights: Array, columns: Array) -> Array:
+        """Weighted inner products of some scaled ``columns`` with all, in single precision.
+
+        ``shift`` is zero or the weighted means.
+        """
+        vectors = self.scaled(ALL, columns, shift, scales).T * weights
+        return self.screen(self.inner_shift(shift, weights), scales, vectors)
+
+    def _multiply(self, shift: Array, scales: Array | None, vectors: Array) -> Array:
+        """`correlate` or `screen` by BLAS, in the precision of the ``vectors``."""
+        out = np.zeros((len(vectors), self.n_features), vectors.dtype)
+
+        def task(piece: slice) -> None:
+            for rows in slices(self.n_rows, _TILE_ROWS):
+                out[:, piece] += vectors[:, rows] @ self.scaled(
+                    rows, piece, shift, scales, out.dtype
+                )
+
+        work = self.n_stored * len(vectors) // 8
+        run_pieces(task, slices(self.n_features, _TILE_COLUMNS), work, uses_blas=True)
+        return out
+
     def combine(self, shift: Array, columns: Array, coefs: Array) -> Array:
         """``coefs @ (X - shift)[:, columns].T``."""
-        out = np.empty((len(coefs), self.n_rows))
-        for rows, block in self._blocks(shift, columns):
-            np.matmul(coefs, block.T, out[:, rows])
+        if self.n_rows * columns.size <= BLOCK_ENTRIES:
+            return coefs @ self.scaled(ALL, columns, shift).T
+        out = np.zeros((len(coefs), self.n_rows))
+        height = max(_TILE_ROWS, BLOCK_ENTRIES // 4 // columns.size)
+
+        def task(rows: slice) -> None:
+            for own in slices(columns.size, _TILE_COLUMNS):
+                out[:, rows] += coefs[:, own] @ self.scaled(rows, columns[own], shift).T
+
+        run_pieces(task, slices(self.n_rows, height), self.n_rows * columns.size, uses_blas=True)
         return out
 
     def gram(self, shift: Array, weights: Array, columns: Array, n_new: int) -> Array:
         """Weighted inner products of the last ``n_new`` shifted ``columns`` with all of them."""
         out, weight = np.zeros((n_new, columns.size)), greatest(weights)
-        for rows, block in self._blocks(shift, columns):
+        # A block as large as the result costs little more memory, and saves passes over the result.
+        for rows in slices(self.n_rows, max(64, n_new, BLOCK_ENTRIES // columns.size)):
+            block = self.scaled(rows, columns, shift)
             if least(weights[rows]) < weight:
                 used = weights[rows] > 0
                 block = block if used.all() else block[used]
@@ -76,14 +127,6 @@ class Storage(ABC):
                 out += block[:, -n_new:].T @ block
         out *= weight
         return out
-
-    def _blocks(self, shift: Array, columns: Array) -> Iterator[tuple[slice, Array]]:
-        height = max(64, BLOCK_ENTRIES // max(1, columns.size))
-        for start in range(0, self.n_rows, height):
-            rows = slice(start, start + height)
-            block = self.take(rows, columns)
-            block -= shift[columns]
-            yield rows, block
 
     def held(self) -> Storage:
         """The same data, in a form that is cheap to read many times."""

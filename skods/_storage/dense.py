@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from .._utils.threads import run_pieces
+from .._utils.threads import run_pieces, slices
 from .._utils.typing import Array
 from . import passes
 from .base import MISSING_CALL, Storage, first_with_missing_call
 
 _PIECE_ENTRIES = 2**27  # of a piece of a pass, between which Ctrl-C is noticed
 _PIECE_COLUMNS = 8192  # so that a piece's running sums stay in the cache
+_MOST_SWEPT = 10  # more vectors than this repay shifted copies for BLAS
 _CORRELATE = {
     2: (passes.correlate_by_rows, passes.correlate_by_columns),
     5: (passes.correlate_five_by_rows, passes.correlate_five_by_columns),
@@ -53,6 +54,32 @@ class DenseStorage(Storage):
             np.copyto(part, self.fill[columns], where=np.isnan(part) | (part == self._code))
         return part
 
+    def scaled(
+        self,
+        rows: Array | slice,
+        columns: Array | slice,
+        shift: Array,
+        scales: Array | None = None,
+        dtype: Any = np.float64,
+    ) -> Array:
+        if not (isinstance(rows, slice) and isinstance(columns, slice)):
+            return super().scaled(rows, columns, shift, scales, dtype)
+        out = np.empty(self.X[rows, columns].shape, dtype, "F" if self._by_columns else "C")
+        self.scale_into(out, rows, columns, shift, scales)
+        return out
+
+    def scale_into(
+        self, out: Array, rows: slice, columns: slice, shift: Array, scales: Array | None
+    ) -> None:
+        """`scaled`, for slices with no step."""
+        gaps = None if self.fill is None else (self.fill[columns], self._code)
+        factors = np.ones(out.shape[1]) if scales is None else scales[columns]
+        arguments = rows.start or 0, columns.start or 0, shift[columns], factors, gaps
+        if self._by_columns:
+            passes.scale_by_columns(self.X.T, *arguments, out.T)
+        else:
+            passes.scale_by_rows(self.X, *arguments, out)
+
     def column_sums(self) -> Array:
         if self.X.dtype.kind != "f":
             return np.zeros(self.n_features)
@@ -69,9 +96,14 @@ class DenseStorage(Storage):
         return self._sweep(sweep, shift, (weights, y), 2, 4)
 
     def correlate(self, shift: Array, vectors: Array) -> Array:
+        if len(vectors) > _MOST_SWEPT:
+            return self._multiply(shift, None, vectors)
         count = 2 if len(vectors) <= 2 else 5
         sweep = _CORRELATE[count][self._by_columns]
         return self._sweep(sweep, shift, vectors, count, count)[: len(vectors)]
+
+    def screen(self, shift: Array, scales: Array, vectors: Array) -> Array:
+        return self._multiply(shift, scales, vectors.astype(np.float32))
 
     def _sweep(self, sweep: Any, shift: Array, vectors: Any, n_in: int, n_out: int) -> Array:
         """Run a kernel that turns ``n_in`` vectors into ``n_out`` rows, on all the ``vectors``."""
@@ -98,5 +130,4 @@ class DenseStorage(Storage):
         widest = max(16, min(widest, _PIECE_ENTRIES // self.n_rows))
         count = 2 * math.ceil(self.n_features / (2 * widest))
         width = 16 * math.ceil(self.n_features / (16 * count))
-        starts = range(0, self.n_features, width)
-        return [slice(lo, min(lo + width, self.n_features)) for lo in starts]
+        return slices(self.n_features, width)

@@ -152,3 +152,24 @@ def correlate_five_by_columns(
             s3 += v3[i] * d
             s4 += v4[i] * d
         out[0, j], out[1, j], out[2, j], out[3, j], out[4, j] = s0, s1, s2, s3, s4
+
+
+@kernel
+def scale_by_rows(
+    X: Array, top: int, lo: int, centre: Array, scales: Array, gaps: Gaps, out: Array
+) -> None:
+    """Fill ``out`` with the shifted and scaled block whose corner is ``top, lo``."""
+    for i in range(len(out)):
+        row, target = X[top + i, lo:], out[i]
+        for j in range(centre.size):
+            target[j] = (_read(row[j], gaps, j) - centre[j]) * scales[j]
+
+
+@kernel
+def scale_by_columns(
+    Xt: Array, top: int, lo: int, centre: Array, scales: Array, gaps: Gaps, out: Array
+) -> None:
+    for j in range(len(out)):
+        column, target, c, scale = Xt[lo + j, top:], out[j], centre[j], scales[j]
+        for i in range(target.size):
+            target[i] = (_read(column[i], gaps, np.uint64(j)) - c) * scale

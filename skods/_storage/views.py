@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 
@@ -56,6 +57,39 @@ class StackedStorage(Storage):
             out[:, places] = part.take(rows, columns[places] - own.start)
         return out
 
+    def scaled(
+        self,
+        rows: Array | slice,
+        columns: Array | slice,
+        shift: Array,
+        scales: Array | None = None,
+        dtype: Any = np.float64,
+    ) -> Array:
+        holders = [] if isinstance(columns, slice) else list(self._split(columns))
+        if len(holders) != 1:
+            return super().scaled(rows, columns, shift, scales, dtype)
+        part, own, _ = holders[0]
+        factors = None if scales is None else scales[own]
+        return part.scaled(rows, np.asarray(columns) - own.start, shift[own], factors, dtype)
+
+    def screen(self, shift: Array, scales: Array, vectors: Array) -> Array:
+        return np.hstack(
+            [part.screen(shift[own], scales[own], vectors) for part, own in self._spans]
+        )
+
+    def cross(self, shift: Array, scales: Array, weights: Array, columns: Array) -> Array:
+        out = np.empty((columns.size, self.n_features), np.float32)
+        inner = self.inner_shift(shift, weights)
+        for holder, span, places in self._split(columns):
+            chosen = columns[places] - span.start
+            out[places, span] = holder.cross(shift[span], scales[span], weights, chosen)
+            if len(self.parts) > 1:
+                vectors = holder.scaled(ALL, chosen, shift[span], scales[span]).T * weights
+                for part, own in self._spans:
+                    if own != span:
+                        out[places, own] = part.screen(inner[own], scales[own], vectors)
+        return out
+
     def moments(self, shift: Array, weights: Array, y: Array) -> Array:
         return np.hstack([part.moments(shift[own], weights, y) for part, own in self._spans])
 
@@ -69,10 +103,21 @@ class StackedStorage(Storage):
         return out
 
     def gram(self, shift: Array, weights: Array, columns: Array, n_new: int) -> Array:
-        (part, own, _), *others = self._split(columns)
-        if others:
+        """The part that holds the most new columns multiplies its own, in its own way."""
+        n_old = columns.size - n_new
+        part, own, places = max(self._split(columns), key=lambda held: np.sum(held[2] >= n_old))
+        if places.size == columns.size:
+            return part.gram(shift[own], weights, columns - own.start, n_new)
+        rest = np.setdiff1d(np.arange(columns.size), places)
+        if rest.size > places.size // 2:
             return super().gram(shift, weights, columns, n_new)
-        return part.gram(shift[own], weights, columns - own.start, n_new)
+        out, new = np.empty((n_new, columns.size)), places[places >= n_old] - n_old
+        inside = part.gram(shift[own], weights, columns[places] - own.start, new.size)
+        out[np.ix_(new, places)] = inside
+        across = super().gram(shift, weights, np.append(columns, columns[rest]), rest.size)
+        out[:, rest] = across[:, n_old : columns.size].T
+        out[rest[rest >= n_old] - n_old] = across[rest >= n_old, : columns.size]
+        return out
 
     def inner_shift(self, shift: Array, weights: Array) -> Array:
         return np.concatenate([part.inner_shift(shift[own], weights) for part, own in self._spans])
@@ -130,6 +175,15 @@ class RowsOf(Storage):
 
     def correlate(self, shift: Array, vectors: Array) -> Array:
         return self.whole.correlate(shift, np.array([self._spread(vector) for vector in vectors]))
+
+    def screen(self, shift: Array, scales: Array, vectors: Array) -> Array:
+        return self.whole.screen(shift, scales, np.array([self._spread(v) for v in vectors]))
+
+    def cross(self, shift: Array, scales: Array, weights: Array, columns: Array) -> Array:
+        return self.whole.cross(shift, scales, self._spread(weights), columns)
+
+    def gram(self, shift: Array, weights: Array, columns: Array, n_new: int) -> Array:
+        return self.whole.gram(shift, self._spread(weights), columns, n_new)
 
     def coded_missing(self, suspects: Array | None = None) -> int | None:
         return self.whole.coded_missing(suspects)

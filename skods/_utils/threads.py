@@ -51,8 +51,16 @@ def between_passes(n_entries: int, work: float) -> AbstractContextManager[Any]:
     return sharing_cores(thread_count())
 
 
-def run_pieces(task: Callable[[slice], None], pieces: Sequence[slice], n_entries: int) -> None:
-    n_threads = min(thread_count(), len(pieces)) if n_entries >= _PARALLEL_ENTRIES else 1
+def slices(size: int, width: int) -> list[slice]:
+    width = max(1, width)
+    return [slice(lo, min(lo + width, size)) for lo in range(0, size, width)]
+
+
+def run_pieces(
+    task: Callable[[slice], None], pieces: Sequence[slice], n_entries: int, uses_blas: bool = False
+) -> None:
+    is_large = n_entries >= _PARALLEL_ENTRIES and len(pieces) > 1
+    n_threads = min(thread_count(), len(pieces)) if is_large else 1
     if n_threads == 1:
         for piece in pieces:
             task(piece)
@@ -72,7 +80,7 @@ def run_pieces(task: Callable[[slice], None], pieces: Sequence[slice], n_entries
         finally:
             pending = iter(())  # after Ctrl-C or an error, the other threads stop too
 
-    with ThreadPoolExecutor(n_threads - 1) as pool:
+    with sharing_cores(n_threads if uses_blas else 1), ThreadPoolExecutor(n_threads - 1) as pool:
         helpers = [pool.submit(work) for _ in range(n_threads - 1)]
         work()
         for helper in helpers:

@@ -1,0 +1,128 @@
+"""Four numbers in one register, for the kernels that LLVM cannot vectorise by itself.
+
+They are LLVM's generic vectors, which it splits on processors with narrower registers. Outside
+compiled code they are arrays. Nothing checks bounds, and arrays must be contiguous.
+"""
+
+from __future__ import annotations
+
+import operator
+from typing import Any, Callable
+
+import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from .typing import Array
+
+LANES = 4
+_ir = cgutils.ir
+
+
+class _Lanes(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(f"Lanes({dtype})")
+
+
+@register_model(_Lanes)
+class _Register(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _Lanes) -> None:
+        scalar = manager.lookup(kind.dtype).get_value_type()
+        super().__init__(manager, kind, _ir.VectorType(scalar, LANES))
+
+
+def load(array: Array, start: Any) -> Any:
+    """``array[start : start + 4]``, of float64 or uint64."""
+    return array[int(start) : int(start) + LANES].copy()
+
+
+def store(array: Array, start: Any, lanes: Any) -> None:
+    array[int(start) : int(start) + LANES] = lanes
+
+
+def zeros(like: Array) -> Any:
+    return np.zeros(LANES, like.dtype)
+
+
+def total(lanes: Any) -> Any:
+    return lanes.sum().item()
+
+
+def count_bits(lanes: Any) -> Any:
+    return np.unpackbits(lanes.view(np.uint8)).reshape(LANES, -1).sum(axis=1, dtype=np.uint64)
+
+
+def _compile_as(
+    function: Any, kinds: tuple[Any, ...], typer: Any, emit: Callable[..., Any]
+) -> None:
+    type_callable(function)(lambda context: typer)
+    lower_builtin(function, *kinds)(emit)
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    kind = signature.args[0]
+    data = context.make_array(kind)(context, builder, arguments[0]).data
+    start = context.cast(builder, arguments[1], signature.args[1], types.intp)
+    register = context.get_value_type(_Lanes(kind.dtype))
+    return builder.bitcast(builder.gep(data, [start]), register.as_pointer())
+
+
+def _emit_load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.load(_address(context, builder, signature, arguments), align=1)
+
+
+def _emit_store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    builder.store(arguments[2], _address(context, builder, signature, arguments), align=1)
+    return context.get_dummy_value()
+
+
+def _emit_zeros(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return _ir.Constant(context.get_value_type(signature.return_type), None)
+
+
+def _emit_total(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    add = builder.fadd if signature.return_type == types.float64 else builder.add
+    a, b, c, d = (builder.extract_element(arguments[0], cgutils.int32_t(i)) for i in range(LANES))
+    return add(add(a, c), add(b, d))
+
+
+def _emit_count(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    kind = _ir.FunctionType(arguments[0].type, [arguments[0].type])
+    count = cgutils.get_or_insert_function(builder.module, kind, f"llvm.ctpop.v{LANES}i64")
+    return builder.call(count, arguments)
+
+
+def _emit_invert(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.not_(arguments[0])
+
+
+def _same(lanes: Any) -> Any:
+    return lanes if isinstance(lanes, _Lanes) else None
+
+
+def _scalar(lanes: Any) -> Any:
+    return types.float64 if lanes.dtype == types.float64 else types.int64
+
+
+def _compile_operator(function: Any, on_integers: str, on_floats: str = "") -> None:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        is_float = signature.return_type.dtype == types.float64
+        return getattr(builder, on_floats if is_float else on_integers)(*arguments)
+
+    _compile_as(function, (_Lanes, _Lanes), lambda a, b: _same(a) if a == b else None, emit)
+
+
+_PLACE = (types.Array, types.Integer)
+_compile_as(load, _PLACE, lambda array, start: _Lanes(array.dtype), _emit_load)
+_compile_as(store, (*_PLACE, _Lanes), lambda array, start, lanes: types.none, _emit_store)
+_compile_as(zeros, (types.Array,), lambda like: _Lanes(like.dtype), _emit_zeros)
+_compile_as(total, (_Lanes,), _scalar, _emit_total)
+_compile_as(count_bits, (_Lanes,), _same, _emit_count)
+_compile_as(operator.invert, (_Lanes,), _same, _emit_invert)
+_compile_operator(operator.add, "add", "fadd")
+_compile_operator(operator.mul, "mul", "fmul")
+_compile_operator(operator.and_, "and_")
+_compile_operator(operator.or_, "or_")
+_compile_operator(operator.xor, "xor")
