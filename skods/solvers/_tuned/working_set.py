@@ -37,6 +37,8 @@ def solve_on_working_set(problem: Problem, point: Point, run: Run, solve: Restri
     while run.remaining > 0:
         if np.count_nonzero(inside) > 0.7 * problem.size:
             inside[:] = True
+        if (labels := problem.penalty.membership) is not None:  # groups go in whole
+            inside = (np.bincount(labels, inside) > 0)[labels]
         columns = inside.nonzero()[0]
         restricted = problem.restrict(columns)
         rough = growing and columns.size < problem.size
