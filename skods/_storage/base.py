@@ -11,6 +11,8 @@ import numpy as np
 from .._utils.threads import between_passes, run_pieces, slices
 from .._utils.typing import Array, Matrix
 from .._utils.vectors import greatest, least
+from .levels import Factor
+from .variants import Variants
 
 ALL = slice(None)
 #: The most entries in a float64 copy of some columns.
@@ -26,6 +28,10 @@ class Storage(ABC):
 
     #: What each column's missing entries stand for. Without it, they are errors.
     fill: Array | None = None
+    #: Which variant each column is, and which allele it counts, for a PLINK file.
+    variants: Variants | None = None
+    #: The columns of a frame that hold categories.
+    factors: tuple[Factor, ...] = ()
 
     def __init__(self, X: Matrix, names: Array | None) -> None:
         self.X = X
@@ -152,11 +158,13 @@ class Storage(ABC):
         """The part of ``shift`` to subtract entry by entry; the caller corrects for the rest."""
         return shift
 
-    def predict(self, coef: Array, intercept: float) -> Array:
-        columns = np.flatnonzero(coef)
-        if not columns.size:
-            return np.full(self.n_rows, intercept)
-        return self.combine(np.zeros(self.n_features), columns, coef[None, columns])[0] + intercept
+    def predict(self, coef: Array, intercept: Array | float) -> Array:
+        """``X @ coef.T + intercept``, for a vector or for a row of ``coef`` for each output."""
+        coefs = np.atleast_2d(coef)
+        columns, fitted = np.flatnonzero(coefs.any(axis=0)), np.zeros((len(coefs), self.n_rows))
+        if columns.size:
+            fitted = self.combine(np.zeros(self.n_features), columns, coefs[:, columns])
+        return (fitted.T if coef.ndim == 2 else fitted[0]) + intercept
 
     def describe(self, column: int) -> str:
         return f"column {column}" if self.names is None else f"column {self.names[column]!r}"

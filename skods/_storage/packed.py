@@ -45,7 +45,7 @@ def _common_weight(weights: Array) -> float | None:
 
 
 class PackedStorage(Storage):
-    def __init__(self, X: Matrix, names: Array, packed: Array, count_first: bool) -> None:
+    def __init__(self, X: Matrix, names: Array | None, packed: Array, count_first: bool) -> None:
         super().__init__(X, names)
         self.packed = np.ascontiguousarray(packed).view()
         self.packed.flags.writeable = False
