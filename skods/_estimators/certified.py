@@ -26,7 +26,7 @@ class CertifiedSelector(FamilySelector):
         if problem.penalty.positive:
             previous = np.maximum(previous, 0.0)
         varies = response.design.column_scale > 0
-        point = problem.evaluate(previous * varies, self.dual_coef_ * varies)
+        point = problem.evaluate(previous * varies, self.dual_coef_.T.ravel() * varies)
         origin = problem.origin()
         return None if origin.residual <= self.tol or not np.isfinite(point.residual) else point
 
@@ -35,17 +35,17 @@ class CertifiedSelector(FamilySelector):
         settings.warn_if_missed(missed(solution))
         self._store(response, solution, problem.penalty.positive)
         settings.progress.say(
-            f"selected {np.count_nonzero(solution.point.w)} of {response.n_features} features in "
-            f"{self.n_iter_} iterations, residual {self.kkt_residual_:.2e}"
+            f"selected {response.count_columns(solution.point.w)} of "
+            f"{response.n_features // response.width} features in {self.n_iter_} iterations, residual {self.kkt_residual_:.2e}"
         )
         return solution.point
 
     def _store(self, response: Response, solution: Solution, positive: bool) -> None:
         point = solution.point
         w = response.refit(point.w, positive, report=True) if self.refit_ols else point.w
-        self.coef_, self.intercept_ = response.to_user_units(w)
+        self._set_coefficients(response, *response.to_user_units(w))
         self._unrefitted_coef = point.w
-        self.dual_coef_ = point.v
+        self.dual_coef_ = point.v if response.width == 1 else point.v.reshape(-1, response.width).T
         self.dual_gap_ = float(point.gap)
         self.kkt_residual_ = float(point.residual)
         self.n_iter_ = max(1, int(solution.n_iter))

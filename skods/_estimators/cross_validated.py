@@ -9,12 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn import get_config
-from sklearn.base import is_classifier
 from sklearn.metrics import get_scorer_names
 from sklearn.model_selection import KFold, check_cv
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 
-from .._families import Response
+from .._families import MultiTargetResponse, Response
 from .._fitting.path import alpha_grid, check_grid
 from .._fitting.solve import DEFAULT_MAX_ITER, Settings
 from .._storage import is_foreign
@@ -23,10 +22,10 @@ from .._utils.parallel import run_tasks
 from .._utils.parameters import check_flag, check_n_jobs, invalid
 from .._utils.typing import Array, Matrix, exported_from
 from .._utils.warnings import warn
-from ..penalties._resolve import resolve_terms
 from ..solvers._problem import InfeasibleError
 from .certified import CertifiedSelector
 from .folds import Inputs, Scorer, score_fold
+from .terms import terms_for
 
 
 @exported_from("skods")
@@ -41,7 +40,7 @@ class GeneralizedDantzigSelectorCV(CertifiedSelector):
     ----------
     {grid}
     cv : int, splitter or iterable of (train, test) indices, optional
-        As in scikit-learn; 5 folds by default, stratified for a classifier.
+        As in scikit-learn; 5 folds by default, stratified by class or by event.
     scoring : str or callable, optional
         A scikit-learn scorer to choose alpha by. By default, the family's deviance.
     one_standard_error : bool, default=False
@@ -63,7 +62,8 @@ class GeneralizedDantzigSelectorCV(CertifiedSelector):
         The grid, in decreasing order.
     mse_path_ : ndarray of shape (n_alphas, n_folds)
         The mean deviance on each test fold, which for the default family is the mean squared
-        error. It is infinite where alpha is infeasible.
+        error. For survival times it comes from what the fold adds to the partial likelihood. It
+        is infinite where alpha is infeasible.
     score_path_ : ndarray of shape (n_alphas, n_folds) or None
         The same for ``scoring``, if one was given. Larger is better.
     {linear_attributes}
@@ -141,8 +141,7 @@ class GeneralizedDantzigSelectorCV(CertifiedSelector):
         Parameters
         ----------
         {X}
-        y : array-like of shape (n_samples,)
-            The target.
+        {y}
         sample_weight : array-like of shape (n_samples,), optional
             Frequencies, used in fitting and scoring. A row's repeats stay in one fold.
         groups : array-like of shape (n_samples,), optional
@@ -167,7 +166,11 @@ class GeneralizedDantzigSelectorCV(CertifiedSelector):
         else:
             params = {"groups": groups}
         return self._fit_draft(
-            X, y, sample_weight, offset, inputs=Inputs(X, offset, sample_weight is not None, params)
+            X,
+            y,
+            sample_weight,
+            offset,
+            inputs=Inputs(X, y, offset, sample_weight is not None, params),
         )
 
     def get_metadata_routing(self) -> MetadataRouter:
@@ -197,8 +200,9 @@ class GeneralizedDantzigSelectorCV(CertifiedSelector):
             )
 
     def _fit(self, response: Response, settings: Settings, inputs: Any = None) -> None:
-        bind = partial(resolve_terms, self.penalty, self.constraint, self.positive)
-        terms = bind(response.columns)
+        bind = partial(terms_for, self.penalty, self.constraint, self.positive)
+        terms = bind(response)
+        _warn_if_one_target_decides(response)
         self.alphas_ = alpha_grid(response, *terms, self.alphas, self.eps)
         scorer = None if self.scoring is None else Scorer(self, inputs)
         score = partial(score_fold, response, bind, self.alphas_, self.refit_ols, settings, scorer)
@@ -214,14 +218,16 @@ class GeneralizedDantzigSelectorCV(CertifiedSelector):
 
     def _folds(self, response: Response, X: Matrix, params: Any) -> list[tuple[Array, Array]]:
         """Each fold as the rows of its training part and of its test part."""
+        strata = response.family and response.family.strata(response.target)
+        labels = response.target if strata is None else strata
         try:
-            splitter = check_cv(self.cv, response.target, classifier=is_classifier(self))
+            splitter = check_cv(self.cv, labels, classifier=strata is not None)
         except (TypeError, ValueError) as error:
             raise invalid("cv", "an integer >= 2, a splitter or an iterable", self.cv) from error
         rows = np.arange(response.design.storage.n_rows)
         # Splitters would copy a sparse X to CSR, only to count its rows.
         X = np.empty((rows.size, 1)) if sparse.issparse(X) or is_foreign(X) else X
-        splits = splitter.split(X, response.target, **params)
+        splits = splitter.split(X, labels, **params)
         folds = [(rows[train], rows[test]) for train, test in splits]
         # A part with no weight has no rows, so its fold says nothing.
         folds = [fold for fold in folds if all(response.rows.weights[part].any() for part in fold)]
@@ -252,3 +258,13 @@ class GeneralizedDantzigSelectorCV(CertifiedSelector):
                 "with y. Lift it, or drop or negate those columns."
             )
         return int(good.argmax()) if self.one_standard_error else best
+
+
+def _warn_if_one_target_decides(response: Response) -> None:
+    if isinstance(response, MultiTargetResponse) and not response.even_targets:
+        spreads = response.spreads[response.spreads > 0]
+        if spreads.size and spreads.max() > 30 * spreads.min():
+            warn(
+                f"The targets' spreads run from {spreads.min():.3g} to {spreads.max():.3g}, so the "
+                "small ones have no say in the selection. Use standardize=True, or rescale y."
+            )

@@ -1,4 +1,4 @@
-"""Estimators that take a family: regressors, or classifiers if it is binomial."""
+"""Estimators that take a family: regressors, classifiers or survival models."""
 
 from __future__ import annotations
 
@@ -6,12 +6,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import expit, log_expit
-from sklearn.metrics import accuracy_score, d2_tweedie_score, r2_score
+from sklearn.metrics import accuracy_score, r2_score
 from sklearn.utils import ClassifierTags
 from sklearn.utils.metaestimators import available_if
 
-from .._families import FAMILIES, Family, resolve_family
+from .._families import FAMILIES, Family, Response, resolve_family
+from .._families.multinomial import per_class
+from .._families.survival import StepFunction
+from .._families.target_columns import check_offsets
 from .._families.targets import check_offset
 from .._utils.docstrings import with_shared_passages
 from .._utils.typing import Array, Matrix
@@ -30,7 +32,14 @@ def _is_classifier(model: FamilySelector) -> bool:
     return family is not None and family.is_classifier
 
 
+def _has_baseline(model: FamilySelector) -> bool:
+    family = _family(model)
+    return family is not None and family.has_baseline
+
+
 class FamilySelector(BaseSelector):
+    """A subclass's ``_fit`` must call `_set_coefficients`, from which all predictions follow."""
+
     family: str
     classes_: Array
     _needs_offset = False
@@ -51,8 +60,7 @@ class FamilySelector(BaseSelector):
         Parameters
         ----------
         {X}
-        y : array-like of shape (n_samples,)
-            The target: numbers, any two labels, or counts, as ``family`` says.
+        {y}
         {sample_weight}
         {offset}
 
@@ -69,6 +77,19 @@ class FamilySelector(BaseSelector):
         if classes is not None:
             self.classes_ = classes
 
+    def _set_coefficients(self, response: Response, coef: Array, intercept: Any) -> None:
+        """Store a fit to ``response``, in the units of X and y."""
+        family = _family(self)
+        if family is not None and family.is_multiclass:
+            coef, intercept = per_class(coef, intercept)
+        self.__dict__.pop("unique_times_", None)
+        if family is not None and family.has_baseline:
+            intercept = 0.0
+            predictor = response.features.storage.predict(coef, intercept) + response.offset
+            baseline = family.baseline(response.target, response.rows, predictor)
+            self.unique_times_, self._log_hazards = baseline
+        self.coef_, self.intercept_ = coef, intercept
+
     def _predictor(self, X: Matrix, offset: ArrayLike | None) -> Array:
         predictor = self._linear_predictor(X)
         offset = self._given_offset if offset is None else offset
@@ -77,7 +98,16 @@ class FamilySelector(BaseSelector):
                 "The model was fitted with an offset, so it needs one to predict. Pass offset=, "
                 "or offset=0 for the rate at an exposure of 1."
             )
-        return predictor if offset is None else predictor + check_offset(offset, predictor.size)
+        if offset is None:
+            return predictor
+        if predictor.ndim == 2:
+            return predictor + check_offsets(offset, *predictor.shape)
+        return predictor + check_offset(offset, predictor.size)
+
+    def _log_probabilities(self, X: Matrix, offset: ArrayLike | None) -> Array:
+        predictor, family = self._predictor(X, offset), resolve_family(self.family)
+        assert family is not None
+        return family.log_probabilities(predictor)
 
     @with_shared_passages
     def predict(self, X: Matrix, *, offset: ArrayLike | None = None) -> Array:
@@ -90,18 +120,18 @@ class FamilySelector(BaseSelector):
 
         Returns
         -------
-        ndarray of shape (n_samples,)
-            The mean of y at ``X @ coef_ + intercept_ + offset``, or the likelier label.
+        ndarray of shape (n_samples,) or (n_samples, n_targets)
+            The mean of y at ``X @ coef_.T + intercept_ + offset``, or the likeliest label. For
+            survival times it is the risk score ``X @ coef_ + offset``: higher means sooner.
         """
         predictor, family = self._predictor(X, offset), resolve_family(self.family)
-        if _is_classifier(self):
-            return self.classes_[1 * (predictor > 0)]
-        return predictor if family is None else family.moments(predictor)[0]
+        predicted = predictor if family is None else family.predict(predictor)
+        return self.classes_[predicted] if _is_classifier(self) else predicted
 
     @available_if(_is_classifier)
     @with_shared_passages
     def decision_function(self, X: Matrix, *, offset: ArrayLike | None = None) -> Array:
-        """Predict the log odds of the second class. Only with ``family="binomial"``.
+        """Predict the linear predictors of a classifier.
 
         Parameters
         ----------
@@ -110,15 +140,16 @@ class FamilySelector(BaseSelector):
 
         Returns
         -------
-        ndarray of shape (n_samples,)
-            ``X @ coef_ + intercept_ + offset``.
+        ndarray of shape (n_samples,) or (n_samples, n_classes)
+            The log odds of the second of two classes. With more, ``X @ coef_.T + intercept_``.
         """
-        return self._predictor(X, offset)
+        predictor = self._predictor(X, offset)
+        return predictor[:, 1] - predictor[:, 0] if predictor.shape[1:] == (2,) else predictor
 
     @available_if(_is_classifier)
     @with_shared_passages
     def predict_proba(self, X: Matrix, *, offset: ArrayLike | None = None) -> Array:
-        """Predict the probability of each class. Only with ``family="binomial"``.
+        """Predict the probability of each class. Only for a classifier.
 
         Parameters
         ----------
@@ -127,10 +158,10 @@ class FamilySelector(BaseSelector):
 
         Returns
         -------
-        ndarray of shape (n_samples, 2)
+        ndarray of shape (n_samples, n_classes)
             The probabilities, in the order of ``classes_``.
         """
-        return expit(np.outer(self._predictor(X, offset), [-1, 1]))
+        return np.exp(self._log_probabilities(X, offset))
 
     @available_if(_is_classifier)
     @with_shared_passages
@@ -144,10 +175,38 @@ class FamilySelector(BaseSelector):
 
         Returns
         -------
-        ndarray of shape (n_samples, 2)
+        ndarray of shape (n_samples, n_classes)
             The log probabilities.
         """
-        return log_expit(np.outer(self._predictor(X, offset), [-1, 1]))
+        return self._log_probabilities(X, offset)
+
+    @available_if(_has_baseline)
+    @with_shared_passages
+    def predict_survival_function(
+        self, X: Matrix, return_array: bool = False, *, offset: ArrayLike | None = None
+    ) -> Array:
+        """Predict the chance of surviving past each time. Only with ``family="cox"``.
+
+        As in scikit-survival, the baseline hazard is Breslow's estimate.
+
+        Parameters
+        ----------
+        {X}
+        return_array : bool, default=False
+            Whether to return the values at ``unique_times_``, in the place of functions.
+        {offset}
+
+        Returns
+        -------
+        ndarray of shape (n_samples,) or (n_samples, n_unique_times)
+            For each row, a step function that can be called on times, with its steps in the
+            attributes ``x`` and ``y``.
+        """
+        hazards = self._predictor(X, offset)[:, None] + self._log_hazards
+        curves = np.exp(-np.exp(np.minimum(hazards, 700.0)))
+        if return_array:
+            return curves
+        return np.array([StepFunction(self.unique_times_, curve) for curve in curves])
 
     @with_shared_passages
     def score(
@@ -163,8 +222,7 @@ class FamilySelector(BaseSelector):
         Parameters
         ----------
         {X}
-        y : array-like of shape (n_samples,)
-            The target.
+        {y}
         sample_weight : array-like of shape (n_samples,), optional
             The weights of the rows.
         {offset}
@@ -172,19 +230,24 @@ class FamilySelector(BaseSelector):
         Returns
         -------
         float
-            R², the accuracy for labels, or the share of deviance explained for counts.
+            R², the accuracy for labels, the share of deviance explained for counts, or Harrell's
+            concordance for survival times.
         """
-        predicted = self.predict(X, offset=offset)
-        if self.family == "poisson":
-            return float(d2_tweedie_score(y, predicted, sample_weight=sample_weight, power=1))
+        predicted, family = self.predict(X, offset=offset), _family(self)
+        if family is not None and not family.is_classifier:
+            return family.score(y, predicted, sample_weight)
         metric = accuracy_score if _is_classifier(self) else r2_score
         return float(metric(y, predicted, sample_weight=sample_weight))
 
     def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        if _is_classifier(self):
+        tags, family = super().__sklearn_tags__(), _family(self)
+        if family is None:
+            tags.target_tags.multi_output = True
+        elif family.is_classifier:
             tags.estimator_type, tags.regressor_tags = "classifier", None
-            tags.classifier_tags = ClassifierTags(multi_class=False)
-        elif _family(self) is not None:
+            tags.classifier_tags = ClassifierTags(multi_class=family.is_multiclass)
+        elif family.has_baseline:
+            tags.estimator_type = tags.regressor_tags = None
+        else:
             tags.target_tags.positive_only = True
         return tags

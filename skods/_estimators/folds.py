@@ -9,11 +9,10 @@ import numpy as np
 from sklearn.metrics import check_scoring
 
 from .._families import Response
-from .._families.targets import check_offset
+from .._families.target_columns import check_offsets
 from .._fitting.path import follow_path
 from .._fitting.solve import Settings, missed
 from .._storage.stack import take_rows
-from .._utils.columns import Columns
 from .._utils.typing import Array, Matrix
 from ..penalties._term import Term
 from ..solvers._problem import InfeasibleError
@@ -23,6 +22,7 @@ class Inputs(NamedTuple):
     """What splitters and scorers need of the arguments of a fit."""
 
     X: Matrix
+    y: Any
     offset: Any
     is_weighted: bool
     split_params: dict[str, Any]
@@ -35,24 +35,42 @@ class Scorer:
         self.model, self.inputs = model, inputs
 
     def __call__(self, response: Response, coefs: Array, rows: Array, weights: Array) -> Array:
-        model, inputs, y = copy.copy(self.model), self.inputs, response.target[rows]
+        model, inputs = copy.copy(self.model), self.inputs
         scorer, X = check_scoring(model, model.scoring), take_rows(inputs.X, rows)
         model._fill = response.features.storage.fill
-        if inputs.offset is not None:
-            model._given_offset = check_offset(inputs.offset, response.target.size)[rows]
-            y = y + model._given_offset if model.family == "gaussian" else y
-        y = model.classes_[y.astype(int)] if hasattr(model, "classes_") else y
+        y, model._given_offset = self._target_and_offset(response, rows)
         extra = {"sample_weight": weights[rows]} if inputs.is_weighted else {}
         scores = np.empty(len(coefs))
         for index, w in enumerate(coefs):
-            model.coef_, model.intercept_ = response.to_user_units(w)
-            scores[index] = scorer(model, X, y, **extra)
+            model._set_coefficients(response, *response.to_user_units(w))
+            try:
+                scores[index] = scorer(model, X, y, **extra)
+            except TypeError as error:
+                if not (extra and "sample_weight" in str(error)):
+                    raise
+                raise TypeError(
+                    f"The fit has sample_weight, but scoring={model.scoring!r} does not take it, "
+                    "so its scores would ignore the weights. Give it a sample_weight argument."
+                ) from error
         return scores
+
+    def _target_and_offset(self, response: Response, rows: Array) -> tuple[Array, Array | None]:
+        """As the user would pass them for these rows."""
+        given, offset, y = self.inputs.y, self.inputs.offset, response.target[rows]
+        if hasattr(self.model, "classes_"):
+            y = self.model.classes_[y.astype(int)]
+        elif isinstance(given, np.ndarray) and given.dtype.names:
+            y = given[rows]
+        if offset is None or response.family is not None:
+            return y, None if offset is None else response.offset[rows]
+        offsets = check_offsets(offset, len(response.target), y[0].size)[rows]
+        offsets = np.broadcast_to(offsets, (len(y), y[0].size)).reshape(y.shape)
+        return y + offsets, offsets
 
 
 def score_fold(
     whole: Response,
-    bind: Callable[[Columns], tuple[Term, Term]],
+    bind: Callable[[Response], tuple[Term, Term]],
     grid: Array,
     refit: bool,
     settings: Settings,
@@ -60,9 +78,9 @@ def score_fold(
     fold: tuple[Array, Array],
 ) -> tuple[Array, Array, list[float]]:
     """The test error and score at each alpha, and the residuals of solves that missed ``tol``."""
-    train, test = (whole.rows.part(np.bincount(rows, minlength=whole.target.size)) for rows in fold)
+    train, test = (whole.rows.part(np.bincount(rows, minlength=len(whole.target))) for rows in fold)
     response = whole.on(train)
-    penalty, constraint = bind(response.columns)
+    penalty, constraint = bind(response)
     errors, scores = np.full(grid.size, np.inf), np.full(grid.size, -np.inf)
     misses: list[float] = []
     done = 0
@@ -72,7 +90,7 @@ def score_fold(
             ws = (solution.point.w for solution in stretch)
             coefs = np.array([response.refit(w, penalty.positive) if refit else w for w in ws])
             places, done = slice(done, done + len(coefs)), done + len(coefs)
-            errors[places] = response.deviances(response.predictors(coefs)) @ test.shares
+            errors[places] = response.held_out_deviances(coefs, test)
             if scorer is not None:
                 scores[places] = scorer(response, coefs, fold[1], whole.rows.weights)
     except InfeasibleError:

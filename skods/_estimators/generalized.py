@@ -9,8 +9,8 @@ from .._fitting.solve import DEFAULT_MAX_ITER, Settings
 from .._utils.docstrings import with_shared_passages
 from .._utils.parameters import check_number
 from .._utils.typing import exported_from
-from ..penalties._resolve import resolve_terms
 from .certified import CertifiedSelector
+from .terms import terms_for
 
 
 @exported_from("skods")
@@ -22,6 +22,7 @@ class GeneralizedDantzigSelector(CertifiedSelector):
 
         minimise F(w)   subject to   G*(Z'(y - Z w) / n) <= alpha
 
+    With several targets or classes, F and G see the Euclidean norm of each column's part.
     The defaults give the classic L1 selector. It makes no promise about false discoveries: for
     that, see `OrderedDantzigSelector` and `CredibleSetSelector`.
 
@@ -93,5 +94,5 @@ class GeneralizedDantzigSelector(CertifiedSelector):
         check_number("alpha", self.alpha)
 
     def _fit(self, response: Response, settings: Settings) -> None:
-        terms = resolve_terms(self.penalty, self.constraint, self.positive, response.columns)
+        terms = terms_for(self.penalty, self.constraint, self.positive, response)
         self._solve_and_store(response, settings.pose(response, *terms, self.alpha), settings)

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._design.repeated import repeated_columns
 from .._families import Response
 from .._fdr.diagnostics import check_selection, warn_if_fractional
 from .._fdr.noise import estimate_noise
+from .._fdr.noise_covariance import estimate_whitening
 from .._fitting.solve import DEFAULT_MAX_ITER, Settings
 from .._utils.docstrings import with_shared_passages
 from .._utils.parameters import check_number, invalid
@@ -48,7 +50,8 @@ class OrderedDantzigSelector(CertifiedSelector):
     sigma : float, optional
         The standard deviation of the noise. By default it is estimated, by alternating selection
         and least squares. For other families it is the standard deviation of a score, on the
-        scale of y: ``sqrt(dispersion * variance)``.
+        scale of y: ``sqrt(dispersion * variance)``. Several targets have their covariance
+        estimated; a ``sigma`` of your own says that their noise is independent and of that size.
     standardize : bool, default=True
         Whether to scale the columns. If False, they should have unit norm already.
     {fit_intercept}
@@ -65,7 +68,8 @@ class OrderedDantzigSelector(CertifiedSelector):
     ----------
     {linear_attributes}
     sigma_ : float
-        The noise level used. It is 0 for a constant y.
+        The noise level used. It is 0 for a constant y. For several targets or classes, it is the
+        geometric mean over the principal directions of the noise.
     dispersion_ : float
         ``sigma_ ** 2`` over the family's mean variance in the empty model. Counts that are more
         variable than Poisson's have one above 1.
@@ -73,7 +77,8 @@ class OrderedDantzigSelector(CertifiedSelector):
         ``sigma_`` times the sequence, with an entry for each group, or column that is no covariate.
     residual_correlations_ : ndarray of shape (n_features,)
         ``Z'(y - Z w)``, which ``lambdas_`` bounds. Each column of a group has the group's norm over
-        the root of its rank.
+        the root of its rank. For several targets or classes it is a root mean square, after
+        whitening.
     {certificate_attributes}
 
     Examples
@@ -134,18 +139,23 @@ class OrderedDantzigSelector(CertifiedSelector):
             check_number("sigma", self.sigma, closed=True)
 
     def _fit(self, response: Response, settings: Settings) -> None:
-        columns, linear, curvature = response.columns, response.linearised(), response.curvature
-        norm = ordered_norm(columns, self.fdr, self.lambdas)
-        alpha_per_sigma = alpha_for_unit_noise(response)
+        columns, alpha_per_sigma = response.columns, alpha_for_unit_noise(response)
         if not self.standardize and isinstance(self.lambdas, str) and columns.groups is None:
             _warn_unless_unit_norms(response)
-
-        if self.sigma is None:
-            self.sigma_ = curvature * estimate_noise(linear, norm, alpha_per_sigma, settings)
-        elif self.sigma == 0 and linear.y_scale > 0:
+        if self.sigma == 0 and response.linearised().y_scale > 0:
             raise invalid("sigma", "None or a number > 0, unless y is constant", self.sigma)
-        else:
-            self.sigma_ = float(self.sigma)
+
+        curvature, sigma = response.curvature, self.sigma
+        if sigma is None and response.width > 1:
+            whitening, noise = estimate_whitening(response.linearised(), alpha_per_sigma)
+            response, sigma = response.whitened(whitening) if noise else response, curvature * noise
+        linear, entries = response.linearised(), repeated_columns(columns, response.width)
+        norm = ordered_norm(entries, self.fdr, self.lambdas)
+        if sigma is None and response.family is not None and response.family.has_baseline:
+            sigma = math.sqrt(curvature)  # the baseline leaves no dispersion to estimate
+        if sigma is None:
+            sigma = curvature * estimate_noise(linear, norm, alpha_per_sigma, settings)
+        self.sigma_ = float(sigma)
         self.dispersion_ = self.sigma_**2 / curvature
         self.lambdas_ = self.sigma_ * norm.lambdas[: columns.n_candidates]
 
@@ -154,7 +164,8 @@ class OrderedDantzigSelector(CertifiedSelector):
         problem = settings.pose(response, norm.copy(), norm, alpha)
         point = self._solve_and_store(response, problem, settings)
         scores = point.correlations / alpha_per_sigma
-        self.residual_correlations_ = scores if columns.groups is None else norm.priority(scores)
+        scores = scores if entries.groups is None else norm.priority(scores)
+        self.residual_correlations_ = scores[:: response.width]
 
         warn_if_fractional(response.rows)
         support = (point.w != 0).nonzero()[0]

@@ -9,15 +9,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._families import resolve_family
+from .._families.multinomial import per_class
 from .._fitting.path import alpha_grid, check_grid, follow_path
 from .._fitting.solve import DEFAULT_MAX_ITER, Settings, missed
 from .._utils.docstrings import with_shared_passages
 from .._utils.memory import require_memory
 from .._utils.typing import Array, Matrix
 from .._utils.warnings import warn
-from ..penalties._resolve import resolve_terms
 from ..solvers._problem import InfeasibleError
 from .inputs import check_response
+from .terms import terms_for
 
 
 @with_shared_passages
@@ -50,8 +52,7 @@ def dantzig_path(
     Parameters
     ----------
     {X}
-    y : array-like of shape (n_samples,)
-        The target.
+    {y}
     {grid}
     {terms}
     {fit_intercept}
@@ -69,8 +70,8 @@ def dantzig_path(
     alphas : ndarray of shape (n_alphas,)
         The grid, in decreasing order. An automatic grid ends early, with a warning, where the
         problem turns infeasible; an infeasible alpha of your own is an error.
-    coefs : ndarray of shape (n_features, n_alphas)
-        The coefficients, in the units of X and y.
+    coefs : ndarray of shape (n_features, n_alphas) or (n_targets, n_features, n_alphas)
+        The coefficients, in the units of X and y. Several classes are laid out as targets are.
     residuals : ndarray of shape (n_alphas,)
         The certificate of each solution.
 
@@ -95,28 +96,32 @@ def dantzig_path(
         covariates=covariates,
         missing=missing,
     )
-    terms = resolve_terms(penalty, constraint, positive, response.columns)
+    terms = terms_for(penalty, constraint, positive, response)
     grid = alpha_grid(response, *terms, alphas, eps)
     purpose = f"A path of {grid.size} alphas on {response.n_features} features"
     require_memory(grid.size * response.n_features, purpose, "Use fewer alphas.")
 
-    coefs = np.zeros((response.n_features, grid.size), order="F")
+    def coefficients(w: Array) -> Array:
+        coef, intercept = response.to_user_units(w)
+        return per_class(coef, intercept)[0] if link is not None and link.is_multiclass else coef
+
+    link = resolve_family(family)
+    coefs = np.zeros((grid.size, *coefficients(np.zeros(response.n_features)).shape))
     residuals: list[float] = []
     misses: list[float] = []
     stretches = follow_path(response, *terms, grid, settings)
     try:
         for index, solution in enumerate(chain.from_iterable(stretches)):
-            coef, _ = response.to_user_units(solution.point.w)
-            used = np.flatnonzero(coef)  # untouched zeros take no memory
-            coefs[used, index] = coef[used]
+            coef = coefficients(solution.point.w)
+            used = coef.nonzero()  # untouched zeros take no memory
+            coefs[index][used] = coef[used]
             residuals.append(solution.point.residual)
             misses += missed(solution)
-            settings.progress.say(
-                f"alpha {index + 1} of {grid.size}: {np.count_nonzero(solution.point.w)} features"
-            )
+            count = response.count_columns(solution.point.w)
+            settings.progress.say(f"alpha {index + 1} of {grid.size}: {count} features")
     except InfeasibleError as error:
         if not (residuals and isinstance(alphas, Integral)):
             raise
         warn(f"The path ends after {len(residuals)} of {grid.size} alphas. {error}")
     settings.warn_if_missed(misses)
-    return grid[: len(residuals)], coefs[:, : len(residuals)], np.array(residuals)
+    return grid[: len(residuals)], np.moveaxis(coefs[: len(residuals)], 0, -1), np.array(residuals)

@@ -7,9 +7,12 @@ from typing import Any
 from .._utils.parameters import check_choice
 from .binomial import Binomial
 from .building import build_response
+from .cox import Cox
 from .family import Family
 from .likelihood_response import GeneralisedResponse
 from .linear_response import LinearResponse
+from .multi_target_response import MultiTargetResponse
+from .multinomial import Multinomial
 from .poisson import Poisson
 from .response import Response
 
@@ -18,6 +21,7 @@ __all__ = [
     "Family",
     "GeneralisedResponse",
     "LinearResponse",
+    "MultiTargetResponse",
     "Response",
     "build_response",
     "resolve_family",
@@ -28,6 +32,8 @@ FAMILIES: dict[str, Family | None] = {
     "gaussian": None,
     "binomial": Binomial(),
     "poisson": Poisson(),
+    "multinomial": Multinomial(),
+    "cox": Cox(),
 }
 
 

@@ -6,12 +6,14 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy.special import log_expit
 from sklearn.utils.multiclass import type_of_target
 
 from .._utils.jit import kernel
-from .._utils.powers import exp
+from .._utils.powers import exp, log2
 from .._utils.typing import Array
-from .family import Family
+from .exponential_family import ExponentialFamily
+from .family import LOG_TWO, likelihood_kernel
 from .score_kernels import finish_scores, score_kernel, start_scores
 from .targets import check_labels
 
@@ -31,10 +33,20 @@ def _scores(packed: Array, w: Array, out: Array) -> None:
     finish_scores(packed, out)
 
 
-class Binomial(Family):
+@likelihood_kernel
+def _log_likelihood(data: Array, predictors: Array) -> float:
+    weights, cases, predictor, value = data[0], data[1], predictors[0], 0.0
+    for i in range(predictor.size):
+        x = predictor[i]
+        softplus = max(x, 0.0) + LOG_TWO * log2(1.0 + exp(-min(abs(x), 200.0)))
+        value += cases[i] * x - weights[i] * softplus
+    return value
+
+
+class Binomial(ExponentialFamily):
     name, effect = "binomial", "odds_ratio"
     is_classifier = has_known_dispersion = True
-    set_moments, score_kernel = _set_moments, _scores
+    set_moments, score_kernel, likelihood_kernel = _set_moments, _scores, _log_likelihood
 
     def skew(self, mean: Array) -> Array:
         return 1 - 2 * mean
@@ -55,7 +67,7 @@ class Binomial(Family):
             raise ValueError(
                 "Only binary classification is supported. family='binomial' needs two classes, but "
                 f"y has {classes.size} {'continuous values' if continuous else 'classes'}. For "
-                "more classes, use sklearn.multiclass.OneVsRestClassifier."
+                "more classes, use family='multinomial'."
             )
         present = classes[np.unique(codes[weights > 0])].tolist()
         if len(present) < 2:
@@ -63,6 +75,15 @@ class Binomial(Family):
                 f"family='binomial' needs two classes, but y has only one class: {present[0]!r}."
             )
         return codes.astype(np.float64), classes
+
+    def predict(self, predictor: Array) -> Array:
+        return 1 * (predictor > 0)
+
+    def log_probabilities(self, predictor: Array) -> Array:
+        return log_expit(np.outer(predictor, [-1, 1]))
+
+    def latent_variance(self, intercept: float) -> float:
+        return math.pi**2 / 3
 
     def draw(self, predictor: Array, rng: np.random.Generator) -> Array:
         return (rng.random(predictor.size) < self.moments(predictor)[0]).astype(np.int64)

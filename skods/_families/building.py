@@ -2,14 +2,23 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
 
 from .._design import Features, Rows
 from .._utils.typing import Array
+from .._utils.warnings import warn
+from .coupled_response import CoupledResponse
+from .exponential_family import ExponentialFamily
 from .family import Family
 from .likelihood_response import GeneralisedResponse
 from .linear_response import LinearResponse
+from .multi_target_response import MultiTargetResponse
 from .response import Response
+from .target_columns import check_several_targets, target_columns
 from .targets import check_offset, check_target
 
 
@@ -26,9 +35,30 @@ def build_response(
     """The response to a y and an offset that are not checked yet, and a classifier's classes."""
     n_rows = features.storage.n_rows
     if family is None:
+        columns = target_columns(y) if several_targets else []
+        if len(columns) > 1:
+            target = check_several_targets(y, columns, offset, n_rows)
+            even_targets = features.standardize and not even_scores
+            return MultiTargetResponse(features, rows, target, even_targets), None
         target = check_target(y, n_rows)
         target = target if offset is None else target - check_offset(offset, n_rows)
         return LinearResponse(features, rows, target), None
+
     target, classes = family.encode(y, n_rows, rows.weights)
     offset = check_offset(offset, n_rows)
-    return GeneralisedResponse(features, rows, target, family, offset, even_scores), classes
+    if family.is_multiclass and np.any(offset):
+        raise ValueError(f"family={family.name!r} takes no offset, since no class is special.")
+    family = family.fitted_as(target)
+    # A shift of the predictor changes nothing there, so centring is free.
+    features = replace(features, center=True) if family.has_baseline else features
+    kind: Any = GeneralisedResponse if isinstance(family, ExponentialFamily) else CoupledResponse
+    response = kind(features, rows, target, family, offset, even_scores)
+    if response.separated.size:
+        names = ", ".join(map(features.storage.describe, response.separated.tolist()))
+        warn(
+            f"y is separated by the covariates in {names}, as by a level with no cases or no "
+            "events. Their coefficients have no finite estimate, so the sizes reported are "
+            "arbitrary. Merge that level with another, or drop its rows.",
+            ConvergenceWarning,
+        )
+    return response, classes

@@ -1,51 +1,98 @@
-"""What an exponential family with its canonical link must provide."""
+"""What a family must provide. Each family is one file that subclasses these."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, Callable
 
 import numpy as np
+from numba import types
 
-from .._utils.jit import Callback
+from .._design import Rows
+from .._utils.jit import MATRIX, Callback
 from .._utils.typing import Array
+
+_SIGNATURE = types.float64(MATRIX, MATRIX)
+LOG_LIKELIHOOD = types.FunctionType(_SIGNATURE)
+LOG_TWO = 0.6931471805599453
+
+
+def likelihood_kernel(function: Callable[[Array, Array], float]) -> Callback:
+    """Declare ``f(data, predictors)``, a log likelihood that is finite for any predictors."""
+    return Callback(function, _SIGNATURE)
+
+
+class ExactLikelihood(ABC):
+    """The weighted log likelihood of a target, up to a constant.
+
+    Linear predictors come as a matrix with `n_predictors` rows, and a column for each row of X.
+    """
+
+    n_predictors = 1
+    #: The first argument of `kernel`. It may hold scratch, so each thread needs its own copy.
+    data: Array
+    kernel: Callback
+
+    def value(self, predictors: Array) -> float:
+        return float(self.kernel.entry(self.data, np.ascontiguousarray(predictors)))
+
+    @abstractmethod
+    def slopes(self, predictors: Array) -> tuple[Array, Array]:
+        """The first derivatives, and the negated diagonal of the second."""
 
 
 class Family(ABC):
     name: str
-    is_classifier = False
-    #: Whether the variance is exactly what the mean implies.
-    has_known_dispersion = False
     #: What ``exp(coef)`` is called.
     effect: str
-    #: The kernel that sets means and variances, given linear predictors.
-    set_moments: Any
-    #: The compiled form of the score operator. See `score_kernels`.
-    score_kernel: Callback
-
-    def moments(self, predictor: Array) -> tuple[Array, Array]:
-        mean, variance = np.empty((2, *predictor.shape))
-        type(self).set_moments(predictor.ravel(), mean.ravel(), variance.ravel())
-        return mean, variance
-
-    @abstractmethod
-    def skew(self, mean: Array) -> Array | float:
-        """The slope of the logarithm of the variance, along the linear predictor."""
-
-    @abstractmethod
-    def deviances(self, y: Array, predictor: Array) -> Array: ...
-
-    @abstractmethod
-    def level(self, y: Array, shares: Array, offset: Array) -> float:
-        """A finite guess at the intercept of the empty model."""
+    is_classifier = False
+    #: Whether there is a linear predictor, and a row of ``coef_``, for each class.
+    is_multiclass = False
+    #: Whether a baseline hazard takes the place of the intercept.
+    has_baseline = False
+    #: Whether the variance is exactly what the mean implies.
+    has_known_dispersion = False
 
     @abstractmethod
     def encode(self, y: Any, n_rows: int, weights: Array) -> tuple[Array, Array | None]:
         """The checked target as numbers, and the classes that they stand for, if any."""
 
     @abstractmethod
-    def draw(self, predictor: Array, rng: np.random.Generator) -> Array: ...
+    def exact(self, target: Array, weights: Array) -> ExactLikelihood:
+        """For an encoded target. The weights are frequencies, and may be zero."""
 
-    def noise_level(self, intercept: float) -> float:
+    def fitted_as(self, target: Array) -> Family:
+        """The simplest family that gives the same model of this target."""
+        return self
+
+    def strata(self, target: Array) -> Array | None:
+        """Labels that cross-validation should spread evenly over its folds."""
+        return target if self.is_classifier else None
+
+    @abstractmethod
+    def predict(self, predictor: Array) -> Array:
+        """The prediction for each row of ``predictor``. A class is given by its index."""
+
+    def log_probabilities(self, predictor: Array) -> Array:
+        """A classifier's, with a column for each class."""
+        raise NotImplementedError
+
+    def score(self, y: Any, predicted: Array, sample_weight: Any) -> float:
+        """The ``score`` of an estimator that is no classifier."""
+        raise NotImplementedError
+
+    def baseline(self, target: Array, rows: Rows, predictor: Array) -> tuple[Array, Array]:
+        """The distinct times, and the logarithm of the cumulative hazard at a predictor of 0."""
+        raise NotImplementedError
+
+    @abstractmethod
+    def draw(self, predictor: Array, rng: np.random.Generator) -> Array:
+        """A random y, as a user would pass it."""
+
+    @abstractmethod
+    def noise_level(self, intercept: Any) -> Any:
         """The standard error of a small coefficient on a column of unit norm."""
-        return float(self.moments(np.array([intercept]))[1][0] ** -0.5)
+
+    @abstractmethod
+    def latent_variance(self, intercept: Any) -> float:
+        """The variance of the family's own noise, on the scale of a linear predictor."""

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from .._design import DesignGram, Features, Gram, Rows
+from .._design.fixed import FixedPart
 from .._design.least_squares import LeastSquares
 from .._design.scaled import LARGEST, ROUNDING, SMALLEST, out_of_range
 from .._utils.memory import require_refit_memory
@@ -15,23 +16,30 @@ from .._utils.vectors import dot, greatest, least
 from .response import Response
 
 
+def split_target(fixed: FixedPart, target: Array) -> tuple[Array, Array, float]:
+    """The coefficients of the fixed part, what it leaves, and the root mean square of that."""
+    rows = fixed.rows
+    seen = target if rows.n_used == target.size else target[rows.weights > 0]
+    base = target.item(rows.anchor) if fixed.center else 0.0
+    size = max(greatest(seen) - base, base - least(seen))
+    if size > LARGEST or 0 < size < SMALLEST:
+        raise out_of_range("y")
+    coef, y = fixed.split(target)
+    scale = math.sqrt(dot(rows.shares * y, y))
+    sizes, first = list(map(abs, coef.tolist())), int(fixed.center)
+    # A projection rounds more than a mean.
+    if scale <= ROUNDING * (sum(sizes[:first]) + 1e3 * sum(sizes[first:])):
+        return coef, np.zeros_like(y), 0.0
+    return coef, y, scale
+
+
 class LinearResponse(Response):
     """``y`` is the target less its fixed part, and ``b = Z'y / n``."""
 
     def __init__(self, features: Features, rows: Rows, target: Array) -> None:
         super().__init__(features, rows, target)
-        seen = target if rows.n_used == target.size else target[rows.weights > 0]
-        base = target.item(rows.anchor) if features.center else 0.0
-        size = max(greatest(seen) - base, base - least(seen))
-        if size > LARGEST or 0 < size < SMALLEST:
-            raise out_of_range("y")
         fixed = features.fixed_part(rows)
-        self._fixed_coef, self.y = fixed.split(target)
-        self.y_scale = math.sqrt(dot(rows.shares * self.y, self.y))
-        sizes, first = list(map(abs, self._fixed_coef.tolist())), int(features.center)
-        # A projection rounds more than a mean.
-        if self.y_scale <= ROUNDING * (sum(sizes[:first]) + 1e3 * sum(sizes[first:])):
-            self.y, self.y_scale = np.zeros_like(self.y), 0.0
+        self._fixed_coef, self.y, self.y_scale = split_target(fixed, target)
         self.design, self.b = features.scan(fixed, self.y)
 
     def on(self, rows: Rows) -> LinearResponse:

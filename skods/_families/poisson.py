@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 from scipy.special import xlogy
+from sklearn.metrics import d2_tweedie_score
 
 from .._utils.jit import kernel
 from .._utils.powers import exp
 from .._utils.typing import Array
-from .family import Family
+from .exponential_family import ExponentialFamily
+from .family import likelihood_kernel
 from .score_kernels import finish_scores, score_kernel, start_scores
 from .targets import check_target
 
@@ -32,9 +34,18 @@ def _scores(packed: Array, w: Array, out: Array) -> None:
     finish_scores(packed, out)
 
 
-class Poisson(Family):
+@likelihood_kernel
+def _log_likelihood(data: Array, predictors: Array) -> float:
+    weights, counts, predictor, value = data[0], data[1], predictors[0], 0.0
+    for i in range(predictor.size):
+        x = min(predictor[i], _LIMIT)
+        value += counts[i] * x - weights[i] * exp(max(x, -_LIMIT))
+    return value
+
+
+class Poisson(ExponentialFamily):
     name, effect = "poisson", "rate_ratio"
-    set_moments, score_kernel = _set_moments, _scores
+    set_moments, score_kernel, likelihood_kernel = _set_moments, _scores, _log_likelihood
 
     def skew(self, mean: Array) -> float:
         return 1.0
@@ -57,6 +68,16 @@ class Poisson(Family):
         if not y[weights > 0].any():
             raise ValueError("family='poisson' needs a count above zero, but y is all zeros.")
         return y, None
+
+    def predict(self, predictor: Array) -> Array:
+        return self.moments(predictor)[0]
+
+    def score(self, y: Any, predicted: Array, sample_weight: Any) -> float:
+        return float(d2_tweedie_score(y, predicted, sample_weight=sample_weight, power=1))
+
+    def latent_variance(self, intercept: float) -> float:
+        """That of a log-normal count with the same mean and variance."""
+        return float(np.logaddexp(0.0, -intercept))
 
     def draw(self, predictor: Array, rng: np.random.Generator) -> Array:
         return rng.poisson(np.exp(np.minimum(predictor, 40.0)))

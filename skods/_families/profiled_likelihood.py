@@ -2,67 +2,78 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
 
+from .._utils.jit import Callback
 from .._utils.typing import Array
-from .family import Family
 
 _MOST_STEPS = 80
 
 
-class Profile(NamedTuple):
-    fixed_coef: Array
-    mean: Array
-    #: The variances times the rows' shares.
-    weights: Array
-    #: The weighted least-squares coefficients on the fixed part are ``projector @ (weights * x)``.
-    projector: Array
+class ProfiledLikelihood(ABC):
+    """A vector has an entry for each of the rows in use, one linear predictor after another.
 
+    A *profile* is a subclass's record of the loss around some fitted values, with ``fixed_coef``.
+    """
 
-class Likelihood:
-    """Every vector has one entry for each of the rows in use."""
+    #: Over a step this short, the first-order change is exact.
+    NEGLIGIBLE = 1e-7
 
-    def __init__(
-        self, family: Family, y: Array, shares: Array, offset: Array, fixed: Array
-    ) -> None:
-        self.family, self.y, self.shares, self.offset, self.fixed = family, y, shares, offset, fixed
-        level = family.level(y, shares, offset)
-        self.null = self.profile(np.zeros(y.size), fixed @ shares * level)
+    #: A basis of the fixed part, as rows.
+    fixed: Array
+    #: The profile at w = 0, and the family's mean variance there.
+    null: Any
+    mean_variance: float
+    #: The size of the terms that cancel in `deviance`.
+    deviance_scale = 0.0
+    #: How each column's coefficients reach several linear predictors. See `RepeatedDesign`.
+    mixing: Array | None = None
+    #: The compiled scores and curvature, which work on the matrix from `packed`.
+    kernels: tuple[Callback | None, Callback | None] = (None, None)
 
-    def deviance(self, fitted: Array, fixed_coef: Array) -> float:
-        predictor = fitted + self.offset + fixed_coef @ self.fixed
-        return float(self.shares @ self.family.deviances(self.y, predictor))
+    @abstractmethod
+    def deviance(self, fitted: Array, fixed_coef: Array) -> float: ...
 
-    def profile(self, fitted: Array, start: Array) -> Profile:
+    @abstractmethod
+    def _newton_step(self, fitted: Array, coef: Array) -> tuple[Array, float, Any]:
+        """The step, its largest effect, and the profile: after the step, if that is negligible."""
+
+    def profile(self, fitted: Array, start: Array) -> Any:
         """Newton's method, in which a long step is halved until it pays."""
-        fixed, coef, base = self.fixed, start, fitted + self.offset
+        coef = start
         for _ in range(_MOST_STEPS):
-            mean, variance = self.family.moments(base + coef @ fixed)
-            weights = variance * self.shares
-            projector = _solve((fixed * weights) @ fixed.T, fixed)
-            step = projector @ (self.shares * (self.y - mean))
-            change = step @ fixed
-            size = np.abs(change).max()
-            if not size > 1e-7:  # so the first-order change is exact
-                return Profile(coef + step, mean + variance * change, weights, projector)
+            step, size, profile = self._newton_step(fitted, coef)
+            if not size > self.NEGLIGIBLE:
+                break
             if size > 0.5:
                 present, step = self.deviance(fitted, coef), step * min(1.0, 30 / size)
                 while (gain := present - self.deviance(fitted, coef + step)) < 0:
                     step = step / 2
-                if not gain > 1e-16 * (present + self.shares @ self.y):
+                if not gain > 1e-16 * (present + self.deviance_scale):
                     break  # the fixed part separates some rows, and has no optimum
             coef = coef + step
-        return Profile(coef, mean, weights, projector)
+        return profile
 
-    def adjusted(self, profile: Profile, vectors: Array) -> Array:
-        """What weighted least squares on the fixed part leaves of a vector, or of each row."""
-        return vectors - (vectors @ (profile.projector * profile.weights).T) @ self.fixed
+    @abstractmethod
+    def information(self, profile: Any) -> Array:
+        """The loss's second derivative along the fixed part."""
 
+    @abstractmethod
+    def excess(self, profile: Any) -> Array:
+        """The loss's gradient, less that at w = 0."""
 
-def _solve(matrix: Array, rows: Array) -> Array:
-    if len(matrix) <= 1:
-        return rows / matrix.sum()
-    matrix.flat[:: len(matrix) + 1] += 1e-15 * matrix.trace()
-    return np.linalg.solve(matrix, rows)
+    @abstractmethod
+    def curve(self, profile: Any, vectors: Array) -> Array:
+        """The loss's second derivative times a vector, or times each row."""
+
+    @abstractmethod
+    def derivatives(
+        self, profile: Any, block: Array, direction: Array, convex: bool
+    ) -> tuple[Array, Array]:
+        """A for the columns in ``block``, and its derivative along a vector. See `Gram`."""
+
+    def packed(self, profile: Any, block: Array) -> Array:
+        return np.empty((0, 0))

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
 from .._design import Design, Features, Gram, Rows
+from .._design.repeated import RepeatedDesign
 from .._utils.columns import Columns
 from .._utils.typing import Array
-
-if TYPE_CHECKING:
-    from .linear_response import LinearResponse
 
 
 class Response(ABC):
@@ -21,6 +19,12 @@ class Response(ABC):
     b: Array
     #: The mean variance of the family at w = 0, which A is a multiple of.
     curvature = 1.0
+    #: How many entries of w each column of X has. `n_features` counts entries.
+    width = 1
+    #: None stands for squared loss.
+    family: Any = None
+    #: The known part of a family's linear predictor.
+    offset: Array
 
     def __init__(self, features: Features, rows: Rows, target: Array) -> None:
         self.features = features
@@ -31,19 +35,26 @@ class Response(ABC):
 
     @property
     def columns(self) -> Columns:
-        return self.features.columns(self.design)
+        design = self.design
+        return self.features.columns(design.base if isinstance(design, RepeatedDesign) else design)
 
     @property
     def degrees(self) -> float:
         """The degrees of freedom that the fixed part of the model leaves."""
         return self.n_samples - len(self.design.fixed)
 
+    def count_columns(self, w: Array) -> int:
+        """How many columns of X have a coefficient."""
+        return int(
+            np.count_nonzero(w if self.width == 1 else w.reshape(-1, self.width).any(axis=1))
+        )
+
     @abstractmethod
     def on(self, rows: Rows) -> Response:
         """The same model on other rows, centred and scaled anew."""
 
     @abstractmethod
-    def linearised(self) -> LinearResponse:
+    def linearised(self) -> Any:
         """The squared loss that matches this one around w = 0, up to the `curvature`."""
 
     @abstractmethod
@@ -61,14 +72,22 @@ class Response(ABC):
         With ``report``, it warns if there is no such fit.
         """
 
-    @abstractmethod
+    def whitened(self, whitening: Array) -> Response:
+        """The same model, with the scores of each column multiplied by this matrix."""
+        raise NotImplementedError
+
     def deviances(self, predictors: Array) -> Array:
         """The loss of each row, for each row of linear ``predictors``."""
+        raise NotImplementedError
+
+    def held_out_deviances(self, coefs: Array, test: Rows) -> Array:
+        """The mean loss on other rows, for each row of ``coefs``."""
+        return self.deviances(self.predictors(coefs)) @ test.shares
 
     def predictors(self, coefs: Array) -> Array:
         """The linear predictor on all rows of X, less any offset, for each row of ``coefs``."""
         fixed = np.array([self.fixed_coef(w) for w in coefs])
         return self.design.combine(coefs) + fixed @ self.design.fixed
 
-    def to_user_units(self, w: Array) -> tuple[Array, float]:
+    def to_user_units(self, w: Array) -> tuple[Array, Any]:
         return self.design.to_user_units(w, self.fixed_coef(w))

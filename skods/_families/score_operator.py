@@ -1,21 +1,21 @@
 """The operator of a generalised linear model, in the place of a constant A.
 
 It maps w to b minus the scores ``Z'(y - mean) / n``. Its derivative is ``A = Z'WZ / n``, with W the
-variances at w and the fixed part projected out under W.
+loss's second derivative at w and the fixed part projected out under W.
 """
 
 from __future__ import annotations
 
 from abc import abstractmethod
-from typing import Callable
+from typing import Any, Callable
 
 import numpy as np
 
 from .._design import Design, Gram
 from .._design.gram import affordable_entries
+from .._design.repeated import gather, owners, spread, whole_columns
 from .._utils.typing import Array
-from .profiled_likelihood import Likelihood, Profile
-from .score_kernels import apply_curvature, pack
+from .profiled_likelihood import ProfiledLikelihood
 
 
 class Scores(Gram):
@@ -23,8 +23,12 @@ class Scores(Gram):
 
     is_linear = False
 
-    def __init__(self, likelihood: Likelihood, scales: Array, cost: int, latest: Profile) -> None:
-        super().__init__(scales.size, likelihood.y.size, cost)
+    def __init__(
+        self, likelihood: ProfiledLikelihood, scales: Array, cost: int, latest: Any
+    ) -> None:
+        self.width = width = 1 if likelihood.mixing is None else len(likelihood.mixing)
+        self.n_rows = likelihood.fixed.shape[1]
+        super().__init__(scales.size * width, self.n_rows * width, cost * width)
         self.likelihood, self._scales, self._latest = likelihood, scales, latest
 
     @abstractmethod
@@ -34,15 +38,22 @@ class Scores(Gram):
     def _correlate(self, vectors: Array) -> Array:
         """``vectors @ Z``, for rows that are orthogonal to the fixed part without weights."""
 
+    def fitted(self, coefs: Array) -> Array:
+        """The vector ``Z w`` for each row of ``coefs``."""
+        return self._combine(spread(coefs, self.likelihood.mixing)).reshape(len(coefs), -1)
+
+    def _scores(self, vectors: Array) -> Array:
+        return gather(self._correlate(vectors.reshape(-1, self.n_rows)), self.likelihood.mixing)
+
     @property
     def diagonal(self) -> Array:
-        return self._scales**2 * self.likelihood.null.weights.sum()
+        return (self._scales**2 * self.likelihood.mean_variance).repeat(self.width)
 
     @property
     def norm(self) -> float:  # type: ignore[override]
         return self._estimate_norm()
 
-    def _move_to(self, fitted: Array) -> Profile:
+    def _move_to(self, fitted: Array) -> Any:
         likelihood = self.likelihood
         known = np.isfinite(self._latest.fixed_coef).all() and fitted.any()
         self._latest = likelihood.profile(
@@ -50,28 +61,33 @@ class Scores(Gram):
         )
         return self._latest
 
-    def _weighted(self, vector: Array) -> Array:
-        return self._latest.weights * self.likelihood.adjusted(self._latest, vector)
+    def apply_into(self, matrix: Array, x: Array, out: Array) -> None:
+        out[:] = self._scores(self.likelihood.excess(self._move_to(self.fitted(x[None])[0])))[0]
 
     def times(self, x: Array) -> Array:
-        return self._correlate(self._weighted(self._combine(x[None])))[0]
+        return self._scores(self.likelihood.curve(self._latest, self.fitted(x[None])))[0]
 
     def times_both(self, w: Array, v: Array) -> tuple[Array, Array]:
-        likelihood, vectors = self.likelihood, self._combine(np.array([w, v]))
-        vectors[0] = likelihood.shares * (self._move_to(vectors[0]).mean - likelihood.null.mean)
-        vectors[1] = self._weighted(vectors[1])
-        first, second = self._correlate(vectors)
+        likelihood, vectors = self.likelihood, self.fitted(np.array([w, v]))
+        vectors[0] = likelihood.excess(self._move_to(vectors[0]))
+        vectors[1] = likelihood.curve(self._latest, vectors[1])
+        first, second = self._scores(vectors)
         return first, second
 
     def bend(self, w: Array) -> Array:
         fitted, tangent = self.times_both(w, w)
         return tangent - fitted
 
+    def _columns(self, entries: Array) -> Array:
+        return entries if self.width == 1 else whole_columns(entries, self.width)
+
 
 class DesignScores(Scores):
     """By passes over X."""
 
-    def __init__(self, design: Design, likelihood: Likelihood, used: Array, columns: Array) -> None:
+    def __init__(
+        self, design: Design, likelihood: ProfiledLikelihood, used: Array, columns: Array
+    ) -> None:
         cost = design.storage.n_stored + design.n_features
         super().__init__(likelihood, design.column_scale[columns], cost, likelihood.null)
         self.design, self.used, self.columns = design, used, columns
@@ -81,12 +97,13 @@ class DesignScores(Scores):
         return self.design.combine_columns(self.columns[places], coefs[:, places])[:, self.used]
 
     def _correlate(self, vectors: Array) -> Array:
-        spread = np.zeros((len(vectors), self.design.storage.n_rows))
-        spread[:, self.used] = vectors / self.design.rows.shares[self.used]
-        products = self.design.correlate(spread)
-        return products if self.size == self.design.n_features else products[:, self.columns]
+        design, padded = self.design, np.zeros((len(vectors), self.design.storage.n_rows))
+        padded[:, self.used] = vectors / design.rows.shares[self.used]
+        products = design.correlate(padded)
+        return products if self.columns.size == design.n_features else products[:, self.columns]
 
     def restrict(self, columns: Array) -> Scores:
+        columns = self._columns(columns)
         chosen = self.columns[columns]
         if chosen.size * self.design.storage.n_rows > affordable_entries(self.design):
             return DesignScores(self.design, self.likelihood, self.used, chosen)
@@ -101,20 +118,17 @@ class BlockScores(Scores):
     """On a dense copy of the columns, one in each row."""
 
     has_derivatives = True
-    dual_kernel = apply_curvature
 
     def __init__(
-        self, likelihood: Likelihood, block: Array, scales: Array, latest: Profile
+        self, likelihood: ProfiledLikelihood, block: Array, scales: Array, latest: Any
     ) -> None:
         super().__init__(likelihood, scales, 2 * block.size, latest)
-        self._rows, self.apply_kernel = block, likelihood.family.score_kernel
+        self._rows, (self.apply_kernel, self.dual_kernel) = block, likelihood.kernels
 
     @property
     def matrix(self) -> Array:  # type: ignore[override]
         """A new copy for the compiled kernels, which keep their state in it."""
-        likelihood = self.likelihood
-        base = likelihood.offset + self._latest.fixed_coef @ likelihood.fixed
-        return pack(self._rows, likelihood.fixed, likelihood.null.mean, likelihood.shares, base)
+        return self.likelihood.packed(self._latest, self._rows)
 
     def _combine(self, coefs: Array) -> Array:
         return coefs @ self._rows
@@ -123,6 +137,7 @@ class BlockScores(Scores):
         return vectors @ self._rows.T
 
     def restrict(self, columns: Array) -> Scores:
+        columns = self._columns(columns)
         return BlockScores(
             self.likelihood, self._rows[columns], self._scales[columns], self._latest
         )
@@ -130,14 +145,14 @@ class BlockScores(Scores):
     def derivatives(
         self, w: Array, v: Array, among: Array | slice = slice(None), convex: bool = False
     ) -> tuple[Array, Array]:
-        likelihood, profile = self.likelihood, self._move_to(w @ self._rows)
-        adjusted = likelihood.adjusted(profile, self._rows[among])
-        bending = self._weighted(v @ self._rows) * likelihood.family.skew(profile.mean)
-        rooted = adjusted * np.sqrt(profile.weights)
-        if convex:
-            adjusted = adjusted[:, bending < 0] * np.sqrt(-bending[bending < 0])
-            return rooted @ rooted.T, -(adjusted @ adjusted.T)
-        return rooted @ rooted.T, (adjusted * bending) @ adjusted.T
+        (fitted, direction), places = self.fitted(np.array([w, v])), None
+        if self.width > 1 and not isinstance(among, slice):
+            among, places = owners(among, self.width)
+        profile = self._move_to(fitted)
+        matrix, bending = self.likelihood.derivatives(profile, self._rows[among], direction, convex)
+        if places is None or places.size == len(matrix):
+            return matrix, bending
+        return matrix[np.ix_(places, places)], bending[np.ix_(places, places)]
 
     def along(self, w: Array, direction: Array) -> Callable[[float], tuple[Array, Array]]:
         start = self.times_both(w, direction)[0]
@@ -149,4 +164,4 @@ class BlockScores(Scores):
         return at
 
     def safe_length(self, direction: Array) -> float:
-        return min(1.0, 4.0 / (np.abs(direction @ self._rows).max() or 1.0))
+        return min(1.0, 4.0 / (np.abs(self.fitted(direction[None])).max() or 1.0))

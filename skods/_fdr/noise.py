@@ -15,7 +15,7 @@ import numpy as np
 from scipy.special import betaln
 
 from .._design.least_squares import forward_selection, forward_selection_of_groups
-from .._families import LinearResponse
+from .._families import LinearResponse, MultiTargetResponse, Response
 from .._fitting.duplicates import count_distinct_rows
 from .._fitting.solve import Settings, missed
 from .._utils.typing import Array
@@ -34,7 +34,7 @@ _RUNNERS_UP = 100
 _DECISIVE = 8.0
 
 
-def require_several_samples(response: LinearResponse) -> None:
+def require_several_samples(response: LinearResponse | MultiTargetResponse) -> None:
     if response.y_scale > 0 and response.degrees <= 0:
         raise ValueError(
             "The noise level cannot be estimated from one sample or less: sample_weight counts "
@@ -43,13 +43,25 @@ def require_several_samples(response: LinearResponse) -> None:
         )
 
 
+def noise_floor(response: Response, alpha_per_sigma: float) -> float:
+    """The least noise that can be certified, relative to the spread of y."""
+    return min(_SMALLEST_ALPHA * float(response.design.column_scale.max()) / alpha_per_sigma, 1e-2)
+
+
+def room_for_columns(response: Response, n_varying: int) -> tuple[int, int]:
+    """Half of the distinct rows, and the most columns in a fit that estimates the noise."""
+    rows = min(response.degrees, count_distinct_rows(response) - len(response.design.fixed))
+    # With enough columns to fit anything, half of the rows are kept for the noise.
+    return int(rows / 2), int(rows / 2) if n_varying >= rows else n_varying
+
+
 def residual_sigma(
     response: LinearResponse, explained: Any, rank: Any, alpha_per_sigma: float
 ) -> Any:
     """The noise level that a least-squares fit leaves, never under what can be certified."""
     squares = response.n_samples * np.maximum(response.y_scale**2 - explained, 0.0)
-    floor = min(_SMALLEST_ALPHA * float(response.design.column_scale.max()) / alpha_per_sigma, 1e-2)
-    return np.maximum(np.sqrt(squares / (response.degrees - rank)), floor * response.y_scale)
+    floor = noise_floor(response, alpha_per_sigma) * response.y_scale
+    return np.maximum(np.sqrt(squares / (response.degrees - rank)), floor)
 
 
 def refitted_sigma(response: LinearResponse, explained: Any, rank: Any) -> Any:
@@ -91,10 +103,7 @@ class _Search:
         self.settings = settings
         self.missed: list[float] = []
         self.n_varying = int(np.count_nonzero(response.design.column_scale))
-        rows = min(response.degrees, count_distinct_rows(response) - len(response.design.fixed))
-        # With enough columns to fit anything, half of the rows are kept for the noise.
-        self.half_of_rows = int(rows / 2)
-        self.most_columns = self.half_of_rows if self.n_varying >= rows else self.n_varying
+        self.half_of_rows, self.most_columns = room_for_columns(response, self.n_varying)
         groups = response.design.groups
         self.n_units = self.n_varying if groups is None else int(np.count_nonzero(groups.ranks))
         self.sigma, self.score = self._best_of(np.zeros(1))

@@ -20,6 +20,7 @@ _PASSAGES = {
             alpha can be infeasible.
         standardize : bool, default=False
             Whether to scale columns to unit mean square. Coefficients come back in X's units.
+            Several targets are scaled too, so that their units do not matter.
         """,
     "grid": """
         alphas : int or array-like, default=100
@@ -33,10 +34,11 @@ _PASSAGES = {
             Whether to centre X and y.
         """,
     "family": """
-        family : {"gaussian", "binomial", "poisson"}, default="gaussian"
-            ``"binomial"`` makes a classifier for two labels, with the logistic link. ``"poisson"``
-            is for counts, with the logarithmic link. Both extend the paper: the problem is not
-            convex, and the certificate proves a feasible stationary point.
+        family : {"gaussian", "binomial", "multinomial", "poisson", "cox"}, default="gaussian"
+            ``"gaussian"`` takes one target or several. ``"binomial"`` and ``"multinomial"`` make
+            a classifier for two labels, and for any number. ``"poisson"`` is for counts, and
+            ``"cox"`` for survival times. For all but the first, the problem is not convex, and
+            the certificate proves a feasible stationary point.
         """,
     "study": """
         covariates : names, indices or a mask of columns, optional
@@ -51,8 +53,15 @@ _PASSAGES = {
             FDR is counted over them. How a group is coded or rotated does not matter.
         """,
     "classes": """
-        classes_ : ndarray of shape (2,)
-            The labels, with ``family="binomial"``. The model is for the odds of the second.
+        classes_ : ndarray of shape (n_classes,)
+            A classifier's labels. The binomial model is for the odds of the second.
+        unique_times_ : ndarray of shape (n_unique_times,)
+            The distinct times in y, with ``family="cox"``.
+        """,
+    "y": """
+        y : array-like of shape (n_samples,) or (n_samples, n_targets)
+            Numbers, labels or counts, as ``family`` says. For ``"cox"``, two columns (time, then
+            event) or a structured array as in scikit-survival.
         """,
     "X": """
         X : matrix of shape (n_samples, n_features)
@@ -123,10 +132,10 @@ _PASSAGES = {
             The axes drawn on.
         """,
     "linear_attributes": """
-        coef_ : ndarray of shape (n_features,)
+        coef_ : ndarray of shape (n_features,) or (n_targets or n_classes, n_features)
             The coefficients, in the units of X and y. Unselected ones are exactly zero.
-        intercept_ : float
-            The intercept.
+        intercept_ : float or ndarray of shape (n_targets or n_classes,)
+            The intercept. It is 0 for survival times.
         {input_attributes}
         """,
     "input_attributes": """
@@ -137,8 +146,9 @@ _PASSAGES = {
         """,
     "certificate_attributes": """
         {classes}
-        dual_coef_ : ndarray of shape (n_features,)
-            The dual solution v, on the scale of Z.
+        dual_coef_ : ndarray of shape (n_features,) or (n_directions, n_features)
+            The dual solution v, on the scale of Z. Several targets or classes have a row for each
+            direction in which a column's coefficients can move.
         dual_gap_ : float
             The relative duality gap.
         kkt_residual_ : float

@@ -1,0 +1,170 @@
+"""One Z for several targets or classes, without a copy for each.
+
+Each column has ``width`` coefficients, which lie next to each other in w.
+"""
+
+from __future__ import annotations
+
+from typing import Any, Callable
+
+import numpy as np
+
+from .._storage import ALL
+from .._utils.columns import Columns, Groups
+from .._utils.lazy import lazy
+from .._utils.typing import Array
+from .._utils.vectors import combine_rows
+from .base import Design
+from .gram import DenseGram, Gram, product_kernel
+
+
+def spread(coefs: Array, mixing: Array | None) -> Array:
+    """From each row of ``coefs``, a row of coefficients for each column of ``mixing``."""
+    if mixing is None:
+        return coefs
+    by_column = coefs.reshape(len(coefs), coefs.shape[1] // len(mixing), len(mixing))
+    return np.concatenate(mixing.T @ by_column.transpose(0, 2, 1))
+
+
+def gather(products: Array, mixing: Array | None) -> Array:
+    """The transpose of `spread`."""
+    if mixing is None:
+        return products
+    count = len(products) // mixing.shape[1]
+    stacked = products.reshape(count, mixing.shape[1], products.shape[1])
+    return (stacked.transpose(0, 2, 1) @ mixing.T).reshape(count, -1)
+
+
+def owners(entries: Array, width: int) -> tuple[Array, Array]:
+    """The columns that hold these entries of w, and the entries' places among all of theirs."""
+    columns, places = np.unique(entries // width, return_inverse=True)
+    return columns, places * width + entries % width
+
+
+def whole_columns(entries: Array, width: int) -> Array:
+    columns = entries[::width] // width
+    assert np.array_equal(entries // width, columns.repeat(width)), "a column was split"
+    return columns
+
+
+def repeated_columns(columns: Columns, width: int) -> Columns:
+    """The entries of w as columns of one tall problem, in groups that are selected whole."""
+    if width == 1:
+        return columns
+    groups = columns.groups or columns.group(np.arange(columns.size))
+    covariates = (width * columns.covariates[:, None] + np.arange(width)).ravel()
+    groups = Groups(groups.labels, groups.membership.repeat(width), groups.ranks * width)
+    n_samples = columns.n_samples and columns.n_samples * width
+    return Columns(columns.size * width, n_samples, None, covariates, groups)
+
+
+class RepeatedDesign(Design):
+    """A column's coefficients, times ``mixing``, are its effects on the targets or classes.
+
+    Vectors have a row for each of those, and A is the base's for each coefficient of a column.
+    """
+
+    def __init__(self, base: Design, mixing: Array, columns: Columns) -> None:
+        super().__init__(base.storage, base.rows)
+        self.base, self.mixing, self.width = base, mixing, len(mixing)
+        self.n_features, self.fixed = base.n_features * self.width, base.fixed
+        self.column_scale = base.column_scale.repeat(self.width)
+        self.groups = repeated_columns(columns, self.width).groups
+
+    @property
+    def informative(self) -> Array:
+        return self.base.informative
+
+    def combine_columns(self, columns: Array, coefs: Array) -> Array:
+        sources, places = owners(columns, self.width)
+        padded = np.zeros((len(coefs), sources.size * self.width))
+        padded[:, places] = coefs
+        fitted = self.base.combine_columns(sources, spread(padded, self.mixing))
+        return fitted.reshape(len(coefs), self.mixing.shape[1], -1)
+
+    def correlate(self, vectors: Array) -> Array:
+        return gather(self.base.correlate(vectors.reshape(-1, self.storage.n_rows)), self.mixing)
+
+    def _gram(self, columns: Array, n_new: int) -> Array:
+        sources, places = np.unique(columns // self.width, return_inverse=True)
+        block, kinds = (
+            self.base.gram(sources)[np.ix_(places[-n_new:], places)],
+            columns % self.width,
+        )
+        return block * (kinds[-n_new:, None] == kinds)
+
+    def take(self, columns: Array, rows: Array | slice = ALL) -> Array:
+        block = self.base.take(columns // self.width, rows)
+        return block * self.mixing[columns % self.width].T[:, None]
+
+    def to_user_units(self, w: Array, fixed_coef: Array) -> tuple[Array, Any]:
+        fits = map(self.base.to_user_units, spread(w[None], self.mixing), fixed_coef)
+        coef, intercept = map(np.array, zip(*fits))
+        return coef + 0.0, intercept
+
+
+def _apply_repeated(matrix: Array, x: Array, out: Array) -> None:
+    size = len(matrix)
+    width, own, image = x.size // size, np.empty(size), np.empty(size)
+    for a in range(width):
+        for j in range(size):
+            own[j] = x[j * width + a]
+        combine_rows(matrix, own, image)
+        for j in range(size):
+            out[j * width + a] = image[j]
+
+
+_REPEATED = product_kernel(_apply_repeated)
+
+
+class RepeatedGram(Gram):
+    """The Kronecker product of another A with the identity."""
+
+    def __init__(self, base: Gram, width: int) -> None:
+        super().__init__(base.size * width, base.max_rank * width, base.cost * width)
+        self.base, self.width = base, width
+        if isinstance(base, DenseGram):
+            self.matrix, self.apply_kernel, self.has_derivatives = base.matrix, _REPEATED, True
+
+    @property
+    def diagonal(self) -> Array:
+        return self.base.diagonal.repeat(self.width)
+
+    @lazy
+    def norm(self) -> float:
+        return self.base.norm
+
+    @lazy
+    def spectrum(self) -> tuple[Array, Array]:
+        values, vectors = self.base.spectrum
+        return values.repeat(self.width), np.kron(vectors, np.eye(self.width))
+
+    def times(self, x: Array) -> Array:
+        return self.times_many(x[None])[0]
+
+    def times_both(self, w: Array, v: Array) -> tuple[Array, Array]:
+        first, second = self.times_many(np.array([w, v]))
+        return first, second
+
+    def times_many(self, rows: Array) -> Array:
+        identity = np.eye(self.width)
+        return gather(self.base.times_many(spread(rows, identity)), identity)
+
+    def derivatives(
+        self, w: Array, v: Array, among: Array | slice = slice(None), convex: bool = False
+    ) -> tuple[Array, None]:
+        columns, kinds = np.divmod(np.arange(self.size)[among], self.width)
+        return self.matrix[np.ix_(columns, columns)] * (kinds[:, None] == kinds), None
+
+    def along(self, w: Array, direction: Array) -> Callable[[float], tuple[Array, Array]]:
+        image = self.times(direction)
+        return lambda length: (length * image, image)
+
+    def restrict(self, columns: Array) -> Gram:
+        return RepeatedGram(self.base.restrict(whole_columns(columns, self.width)), self.width)
+
+    def block(self, columns: Array) -> Array:
+        return np.kron(self.base.block(whole_columns(columns, self.width)), np.eye(self.width))
+
+    def whole(self) -> Gram:
+        return RepeatedGram(self.base.whole(), self.width)

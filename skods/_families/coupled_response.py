@@ -1,0 +1,104 @@
+"""A target whose likelihood is a `CoupledLikelihood`: several classes, or survival times."""
+
+from __future__ import annotations
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from .._design import Design, Features, Rows
+from .._design.repeated import RepeatedDesign, spread
+from .._utils.typing import Array
+from .coupled_likelihood import CoupledFamily, CoupledLikelihood
+from .likelihood_response import LIGHTEST, LikelihoodResponse
+from .linear_response import LinearResponse
+from .multi_target_response import MultiTargetResponse
+
+
+class CoupledResponse(LikelihoodResponse):
+    _likelihood: CoupledLikelihood
+    _linear: LinearResponse | MultiTargetResponse
+
+    def __init__(
+        self,
+        features: Features,
+        rows: Rows,
+        target: Array,
+        family: CoupledFamily,
+        offset: Array,
+        even_scores: bool,
+    ) -> None:
+        super().__init__(features, rows, target, family, offset, even_scores)
+        used, fixed = self._used, features.fixed_part(rows)
+        is_count = rows.counts is rows.weights
+        self._weights = weights = (rows.weights if is_count else rows.shares * rows.n_samples)[used]
+        self._exact = family.exact(target, weights, used)
+        self._set_likelihood(self._basis(fixed), self._exact.contrasts)
+        null = self._likelihood.null
+        residuals = np.zeros((self._exact.n_predictors, len(target)))
+        if (np.abs(null.gradient) > 1e-10 * weights).any():  # or only rounding error is left
+            residuals[:, used] = null.gradient / weights
+        self.separated = self._separated_covariates(fixed, self._likelihood.mean_variance)
+        if not even_scores:
+            base = features.scan(fixed)[0]
+            self._set(
+                base, self._exact.contrasts, base.correlate(self._exact.contrasts @ residuals)
+            )
+            return
+
+        mixing = self._exact.contrasts
+        if len(mixing) > 1:
+            variance = null.expansion.products(np.ones((1, weights.size)), mixing) / weights.sum()
+            values, vectors = np.linalg.eigh(variance)
+            mixing = (vectors / np.sqrt(np.maximum(values, LIGHTEST))).T @ mixing
+        variances = np.zeros(len(target))
+        variances[used] = null.expansion.row_variances(mixing) / weights
+        variances = np.maximum(variances, LIGHTEST * variances.max())
+        working, weighted = mixing @ residuals / variances, rows.scaled(variances)
+        self.curvature = float(rows.shares @ variances)
+        if len(mixing) == 1:
+            self._linear = LinearResponse(features, weighted, working[0])
+            base = self._linear.design
+        else:
+            self._linear = MultiTargetResponse(features, weighted, working.T)
+            base = self._linear.design.base
+        self._set(base, mixing, self.curvature * self._linear.b.reshape(-1, len(mixing)).T)
+
+    def _set_likelihood(self, basis: Array, mixing: Array) -> None:
+        basis, offset = basis[int(self.family.has_baseline) :, self._used], self.offset[self._used]
+        self._likelihood = CoupledLikelihood(self._exact, self._weights, offset, basis, mixing)
+
+    def _set(self, base: Design, mixing: Array, b: Array) -> None:
+        self._base = self.design = base
+        if mixing.shape[1] > 1:
+            self.design = RepeatedDesign(base, mixing, self.features.columns(base))
+        self.b, self.width, self.n_features = b.T.ravel(), len(mixing), b.size
+        if self.even_scores:
+            self._set_likelihood(base.fixed, mixing)
+
+    def whitened(self, whitening: Array) -> CoupledResponse:
+        twin, b = copy.copy(self), self.b.reshape(-1, self.width).T
+        twin._linear = self._linear.whitened(whitening)  # type: ignore[assignment]
+        twin._set(self._base, whitening @ self._likelihood.mixing, whitening @ b)
+        return twin
+
+    def fixed_coef(self, w: Array) -> Array:
+        coef = super().fixed_coef(w)
+        if self.family.has_baseline:
+            return np.append(0.0, coef)
+        return spread(coef[None], self._likelihood.mixing)
+
+    def held_out_deviances(self, coefs: Array, test: Rows) -> Array:
+        predictors = (self.predictors(coefs) + self.offset).reshape(
+            len(coefs), -1, self.offset.size
+        )
+        # A few rows have hardly any partial likelihood of their own, so they are judged by what
+        # they add to that of the training rows (Verweij and van Houwelingen 1993).
+        both = self.family.exact(self.target, self.rows.weights + test.weights)
+        gains = [both.value(own) - self._exact.value(own[:, self._used]) for own in predictors]
+        return -2 * np.array(gains) / test.weights.sum()
+
+    def to_user_units(self, w: Array) -> tuple[Array, Any]:
+        coef, intercept = super().to_user_units(w)
+        return coef, 0.0 if self.family.has_baseline else intercept

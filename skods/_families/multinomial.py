@@ -1,0 +1,173 @@
+"""Several classes, with the softmax link. No class is the reference."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.linalg import helmert
+from scipy.special import log_softmax, softmax
+from sklearn.utils.multiclass import type_of_target
+
+from .._storage import ALL
+from .._utils.jit import kernel
+from .._utils.powers import exp, log2
+from .._utils.typing import Array
+from .binomial import Binomial
+from .coupled_likelihood import CoupledExact, CoupledFamily, Expansion
+from .family import LOG_TWO, Family, likelihood_kernel
+from .targets import check_labels
+
+# The rows of the data, after one of weights for each class.
+_WEIGHTS, _TOP, _TOTAL = range(-3, 0)
+
+
+@kernel
+def _find_tops(predictors: Array, top: Array) -> None:
+    for i in range(top.size):
+        top[i] = predictors[0, i]
+    for c in range(1, len(predictors)):
+        for i in range(top.size):
+            top[i] = max(top[i], predictors[c, i])
+
+
+@likelihood_kernel
+def _log_likelihood(data: Array, predictors: Array) -> float:
+    weights, top, total, value = data[_WEIGHTS], data[_TOP], data[_TOTAL], 0.0
+    _find_tops(predictors, top)
+    for i in range(top.size):
+        total[i] = 0.0
+    for c in range(len(predictors)):
+        predictor, own = predictors[c], data[c]
+        for i in range(top.size):
+            lag = predictor[i] - top[i]
+            total[i] += exp(max(lag, -200.0))
+            value += own[i] * lag
+    for i in range(top.size):
+        value -= LOG_TWO * weights[i] * log2(total[i])
+    return value
+
+
+class _Expansion(Expansion):
+    """A row's H is its weight times ``diag(p) - p p'``, for its probabilities p."""
+
+    def __init__(self, data: Array, predictors: Array) -> None:
+        self.chances = np.exp(np.maximum(predictors - predictors.max(axis=0), -200.0))
+        self.chances /= self.chances.sum(axis=0)
+        self.expected = data[_WEIGHTS] * self.chances
+        self.gradient = data[:_WEIGHTS] - self.expected
+
+    def _centred(self, vectors: Array) -> Array:
+        return vectors - np.einsum("ci,...ci->...i", self.chances, vectors)[..., None, :]
+
+    def diagonal(self) -> Array:
+        return self.expected * (1 - self.chances)
+
+    def row_variances(self, mixing: Array) -> Array:
+        deviations = self._centred(mixing[:, :, None])
+        return np.einsum("aci,aci,ci->i", deviations, deviations, self.expected) / len(mixing)
+
+    def times(self, vectors: Array) -> Array:
+        return self.expected * self._centred(vectors)
+
+    def products(self, block: Array, mixing: Array) -> Array:
+        return self._moments(block, mixing, self.expected)
+
+    def bending(self, block: Array, mixing: Array, direction: Array, convex: bool) -> Array:
+        masses = self.times(direction)
+        return self._moments(block, mixing, np.minimum(masses, 0.0) if convex else masses)
+
+    def _moments(self, block: Array, mixing: Array, masses: Array) -> Array:
+        """Second moments of the rows of ``mixing`` around their means, with these masses."""
+        count, width = len(block), len(mixing)
+        means, firsts, totals = mixing @ self.chances, mixing @ masses, masses.sum(axis=0)
+        firsts -= totals * means / 2
+        matrix = np.empty((count, width, count, width))
+        for a in range(width):
+            weights = (mixing[a] * mixing[a:]) @ masses
+            weights -= means[a] * firsts[a:] + firsts[a] * means[a:]
+            for b, row in enumerate(weights, a):
+                matrix[:, a, :, b] = matrix[:, b, :, a] = (block * row) @ block.T
+        return matrix.reshape(count * width, -1)
+
+
+class _Exact(CoupledExact):
+    kernel = _log_likelihood
+
+    def __init__(self, target: Array, weights: Array, count: int) -> None:
+        self.n_predictors = count
+        self.data = np.zeros((count + 3, target.size))
+        self.data[target.astype(np.int64), np.arange(target.size)] = self.data[_WEIGHTS] = weights
+        # With two classes, this scale makes a coefficient the log odds ratio.
+        self.contrasts = helmert(count) / math.sqrt(2)
+        self.levels = np.log(self.data[:count].sum(axis=1) / weights.sum() + 1e-15)
+
+    def expand(self, predictors: Array) -> Expansion:
+        return _Expansion(self.data, predictors)
+
+
+class Multinomial(CoupledFamily):
+    name, effect = "multinomial", "odds_ratio"
+    is_classifier = is_multiclass = has_known_dispersion = True
+
+    def encode(self, y: Any, n_rows: int, weights: Array) -> tuple[Array, Array]:
+        labels = check_labels(y, n_rows)
+        if type_of_target(labels) == "continuous":
+            raise ValueError(
+                "Unknown label type: continuous. family='multinomial' needs classes, but y has "
+                "values that are not whole numbers."
+            )
+        used = weights > 0
+        classes, codes, counts = np.unique(labels[used], return_inverse=True, return_counts=True)
+        if classes.size < 2:
+            raise ValueError(
+                "family='multinomial' needs at least two classes, but y has only one class: "
+                f"{classes.tolist()[0]!r}."
+            )
+        lonely = classes[(counts == 1) & (np.bincount(codes, weights[used]) < 2)].tolist()
+        if lonely:
+            raise ValueError(
+                f"Class {lonely[0]!r} has only one row (1 sample), which any unusual column would "
+                "explain. Drop that row, or merge its class with another."
+            )
+        target = np.zeros(n_rows)
+        target[used] = codes
+        return target, classes
+
+    def fitted_as(self, target: Array) -> Family:
+        return Binomial() if target.max() == 1 else self
+
+    def exact(self, target: Array, weights: Array, rows: Array | slice = ALL) -> CoupledExact:
+        return _Exact(target[rows], weights, int(target.max()) + 1)
+
+    def predict(self, predictor: Array) -> Array:
+        return predictor.argmax(axis=1)
+
+    def log_probabilities(self, predictor: Array) -> Array:
+        return log_softmax(predictor, axis=1)
+
+    def draw(self, predictor: Array, rng: np.random.Generator, shares: Any = 1.0) -> Array:
+        """``predictor`` has a row for each class, and ``shares`` are theirs where it is zero."""
+        tilted = predictor.T + np.log(shares)
+        for _ in range(100):  # a fit would refuse a class with one row
+            y = (tilted + rng.gumbel(size=tilted.shape)).argmax(axis=1)
+            if not (np.bincount(y) == 1).any():
+                break
+        return y
+
+    def noise_level(self, intercept: Array) -> Array:
+        """A row for each free direction of a column's coefficients, one standard error long."""
+        chances, contrasts = softmax(intercept), helmert(len(intercept))
+        variance = contrasts @ (np.diag(chances) - np.outer(chances, chances)) @ contrasts.T
+        return np.linalg.solve(np.linalg.cholesky(variance), contrasts)
+
+    def latent_variance(self, intercept: Any) -> float:
+        return math.pi**2 / 6
+
+
+def per_class(coef: Array, intercept: Any) -> tuple[Array, Array]:
+    """Coefficients with a row for each class, even if the fit was for the odds of two."""
+    if coef.ndim == 2:
+        return coef, intercept
+    return np.array([0.0 - coef, coef]) / 2, np.array([-intercept, intercept]) / 2

@@ -1,0 +1,82 @@
+"""Each family's likelihood and its derivatives, against direct formulas and differences."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy.special import log_expit, log_softmax, logsumexp
+
+from skods._estimators.inputs import check_response
+from skods._families import FAMILIES
+
+
+def efron(y, predictor, weights):
+    """The partial likelihood of rows that are written out as often as their weights say."""
+    (time, event), predictor = y.repeat(weights, axis=0).T, predictor.repeat(weights)
+    total = predictor @ event
+    for moment in np.unique(time[event == 1]):
+        at_risk, dying = time >= moment, (time == moment) & (event == 1)
+        parts = 1 - np.outer(np.arange(dying.sum()) / dying.sum(), dying[at_risk])
+        total -= logsumexp(np.log(parts) + predictor[at_risk], axis=1).sum()
+    return total
+
+
+DIRECT = {
+    "binomial": lambda y, x, weights: weights @ log_expit((2 * y - 1) * x[0]),
+    "poisson": lambda y, x, weights: weights @ (y * x[0] - np.exp(x[0])),
+    "multinomial": lambda y, x, weights: weights @ y.astype(int).choose(log_softmax(x, axis=0)),
+    "cox": lambda y, x, weights: efron(y, x[0], weights),
+}
+
+
+def random_target(family, n, rng):
+    if family == "cox":
+        events = (rng.random(n) < 0.6) | (np.arange(n) == 0)
+        return np.column_stack([rng.integers(0, rng.integers(1, 2 * n), n), events]).astype(float)
+    return 1.0 * rng.permutation(np.arange(n) % (2 if family == "binomial" else 4))
+
+
+@pytest.mark.parametrize("family", DIRECT)
+@given(st.integers(0, 2**31), st.sampled_from([2, 4, 60]), st.sampled_from([1.0, 30.0, 1e4]))
+def test_value_and_slopes(family, seed, heaviest, spread):
+    rng = np.random.default_rng(seed)
+    y, weights = random_target(family, 12, rng), rng.integers(np.arange(12) == 0, heaviest)
+    exact = FAMILIES[family].exact(y, 1.0 * weights)
+    x = spread * rng.uniform(-1, 1, (exact.n_predictors, 12))
+    gradient, curvature = exact.slopes(x)
+    assert np.isfinite([exact.value(x), gradient.sum()]).all() and (curvature >= 0).all()
+    if family != "poisson" or spread < 100:
+        assert_allclose(exact.value(x), DIRECT[family](y, x, weights), rtol=1e-11, atol=1e-7)
+    if spread == 1:
+        steps = 1e-4 * np.eye(x.size).reshape(-1, *x.shape)
+        slopes = [exact.value(x + step) - exact.value(x - step) for step in steps]
+        assert_allclose(gradient.ravel(), np.array(slopes) / 2e-4, atol=1e-5)
+        bends = [np.vdot(exact.slopes(x - h)[0] - exact.slopes(x + h)[0], h) for h in steps]
+        assert_allclose(curvature.ravel(), np.array(bends) / 2e-8, atol=1e-5)
+
+
+def test_efron_terms_for_fractions_and_for_huge_weights():
+    rng = np.random.default_rng(0)
+    y, x, cox = random_target("cox", 30, rng), rng.standard_normal((1, 30)), FAMILIES["cox"]
+    values = [cox.exact(y, np.full(30, 2 + change)).value(x) for change in (-1e-9, 0, 1e-9)]
+    assert_allclose(values, values[1], rtol=1e-8)
+    assert cox.exact(y, np.full(30, 1e12)).data.size < 1e5
+
+
+@pytest.mark.parametrize("family", ["multinomial", "cox"])
+@pytest.mark.parametrize("even_scores", [False, True])
+@pytest.mark.parametrize("covariates", [None, [0, 1]])
+def test_derivatives_of_the_scores(family, even_scores, covariates):
+    rng = np.random.default_rng(1)
+    X, y = rng.standard_normal((90, 6)), random_target(family, 90, rng)
+    options = {"family": family, "covariates": covariates, "even_scores": even_scores}
+    response = check_response(X, y, rng.integers(0, 3, 90), fit_intercept=True, **options)[0]
+    whole = response.operator()
+    block = whole.whole()
+    w, v = rng.standard_normal((2, whole.size)) / 10
+    assert_allclose(whole.times_both(w, v), block.times_both(w, v), atol=1e-12)
+    matrix, bending = block.derivatives(w, v)
+    steps = 1e-5 * np.eye(w.size)
+    changes = [np.subtract(block.times_both(w + h, v), block.times_both(w - h, v)) for h in steps]
+    assert_allclose(np.array(changes).swapaxes(0, 1) / 2e-5, [matrix, bending], atol=1e-6)
