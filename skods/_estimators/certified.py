@@ -36,7 +36,8 @@ class CertifiedSelector(FamilySelector):
         self._store(response, solution, problem.penalty.positive)
         settings.progress.say(
             f"selected {response.count_columns(solution.point.w)} of "
-            f"{response.n_features // response.width} features in {self.n_iter_} iterations, residual {self.kkt_residual_:.2e}"
+            f"{response.n_features // response.width} features in {self.n_iter_} "
+            f"iterations, residual {self.kkt_residual_:.2e}"
         )
         return solution.point
 

@@ -170,7 +170,7 @@ class GeneralizedDantzigSelectorCV(CertifiedSelector):
             y,
             sample_weight,
             offset,
-            inputs=Inputs(X, y, offset, sample_weight is not None, params),
+            inputs=Inputs(X, y, offset, params),
         )
 
     def get_metadata_routing(self) -> MetadataRouter:

@@ -24,7 +24,6 @@ class Inputs(NamedTuple):
     X: Matrix
     y: Any
     offset: Any
-    is_weighted: bool
     split_params: dict[str, Any]
 
 
@@ -39,7 +38,7 @@ class Scorer:
         scorer, X = check_scoring(model, model.scoring), take_rows(inputs.X, rows)
         model._fill = response.features.storage.fill
         y, model._given_offset = self._target_and_offset(response, rows)
-        extra = {"sample_weight": weights[rows]} if inputs.is_weighted else {}
+        extra = {"sample_weight": weights[rows]} if np.ptp(weights[rows]) else {}
         scores = np.empty(len(coefs))
         for index, w in enumerate(coefs):
             model._set_coefficients(response, *response.to_user_units(w))

@@ -80,12 +80,18 @@ class CoupledLikelihood(ProfiledLikelihood):
     mixing: Array
 
     def __init__(
-        self, exact: CoupledExact, weights: Array, offset: Array, fixed: Array, mixing: Array
+        self,
+        exact: CoupledExact,
+        weights: Array,
+        offset: Array,
+        fixed: Array,
+        mixing: Array,
+        guess: Array,
     ) -> None:
+        """``guess`` has a row of coefficients on the fixed part for each linear predictor."""
         self.exact, self.offset, self.fixed, self.mixing = exact, offset, fixed, mixing
         self.total, self._shape = float(weights.sum()), (exact.n_predictors, weights.size)
-        levels = np.linalg.lstsq(mixing.T, exact.levels, rcond=None)[0]
-        start = np.outer(fixed @ weights / self.total, levels).ravel()
+        start = (np.linalg.pinv(mixing.T) @ guess).T.ravel()
         nothing = np.zeros(exact.n_predictors * weights.size)
         first = exact.expand(self._predictors(nothing, start))
         self.mean_variance = float(first.row_variances(mixing).sum()) / self.total

@@ -34,7 +34,8 @@ class CoupledResponse(LikelihoodResponse):
         is_count = rows.counts is rows.weights
         self._weights = weights = (rows.weights if is_count else rows.shares * rows.n_samples)[used]
         self._exact = family.exact(target, weights, used)
-        self._set_likelihood(self._basis(fixed), self._exact.contrasts)
+        self._null_fit = self._exact.levels[:, None]
+        self._set_likelihood(self._basis(fixed), rows, self._exact.contrasts)
         null = self._likelihood.null
         residuals = np.zeros((self._exact.n_predictors, len(target)))
         if (np.abs(null.gradient) > 1e-10 * weights).any():  # or only rounding error is left
@@ -65,9 +66,13 @@ class CoupledResponse(LikelihoodResponse):
             base = self._linear.design.base
         self._set(base, mixing, self.curvature * self._linear.b.reshape(-1, len(mixing)).T)
 
-    def _set_likelihood(self, basis: Array, mixing: Array) -> None:
-        basis, offset = basis[int(self.family.has_baseline) :, self._used], self.offset[self._used]
-        self._likelihood = CoupledLikelihood(self._exact, self._weights, offset, basis, mixing)
+    def _set_likelihood(self, basis: Array, rows: Rows, mixing: Array) -> None:
+        """``basis`` is orthonormal on ``rows``. The search starts from the last null fit."""
+        used, basis = self._used, basis[int(self.family.has_baseline) :, self._used]
+        guess, offset = (self._null_fit * rows.shares[used]) @ basis.T, self.offset[used]
+        likelihood = CoupledLikelihood(self._exact, self._weights, offset, basis, mixing, guess)
+        self._null_fit = spread(likelihood.null.fixed_coef[None], mixing) @ basis
+        self._likelihood = likelihood
 
     def _set(self, base: Design, mixing: Array, b: Array) -> None:
         self._base = self.design = base
@@ -75,7 +80,7 @@ class CoupledResponse(LikelihoodResponse):
             self.design = RepeatedDesign(base, mixing, self.features.columns(base))
         self.b, self.width, self.n_features = b.T.ravel(), len(mixing), b.size
         if self.even_scores:
-            self._set_likelihood(base.fixed, mixing)
+            self._set_likelihood(base.fixed, base.rows, mixing)
 
     def whitened(self, whitening: Array) -> CoupledResponse:
         twin, b = copy.copy(self), self.b.reshape(-1, self.width).T

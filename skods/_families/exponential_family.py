@@ -68,13 +68,19 @@ class IndependentRows(ProfiledLikelihood):
     """A sum over rows, whose second derivative is diagonal."""
 
     def __init__(
-        self, family: ExponentialFamily, y: Array, shares: Array, offset: Array, fixed: Array
+        self,
+        family: ExponentialFamily,
+        y: Array,
+        shares: Array,
+        offset: Array,
+        fixed: Array,
+        start: Array | None = None,
     ) -> None:
         self.family, self.y, self.shares, self.offset, self.fixed = family, y, shares, offset, fixed
         self.kernels = family.score_kernel, apply_curvature
         self.deviance_scale = float(shares @ y)
-        level = family.level(y, shares, offset)
-        self.null = self.profile(np.zeros(y.size), fixed @ shares * level)
+        start = fixed @ shares * family.level(y, shares, offset) if start is None else start
+        self.null = self.profile(np.zeros(y.size), start)
         self.mean_variance = float(self.null.weights.sum())
 
     def deviance(self, fitted: Array, fixed_coef: Array) -> float:

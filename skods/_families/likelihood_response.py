@@ -128,9 +128,11 @@ class GeneralisedResponse(LikelihoodResponse):
             level = family.level(y, self._likelihood.shares, np.zeros(y.size))
             self.separated = self._separated_covariates(fixed, family.noise_level(level) ** -2)
         if even_scores:
-            self._linear, self.curvature = self.working(null.fixed_coef @ basis)
+            predictor = null.fixed_coef @ basis
+            self._linear, self.curvature = self.working(predictor)
             self.design, self.b = self._linear.design, self.curvature * self._linear.b
-            self._likelihood = self._likelihood_on(self.design.fixed)
+            start = self.design.fixed @ (self.design.rows.shares * predictor)
+            self._likelihood = self._likelihood_on(self.design.fixed, start)
         else:
             residual = np.zeros(target.size)
             residual[self._used] = y - null.mean
@@ -140,9 +142,9 @@ class GeneralisedResponse(LikelihoodResponse):
         if (np.abs(y - self._likelihood.null.mean) <= 1e-12 * (y.max() or 1.0)).all():
             self.b = np.zeros(self.n_features)
 
-    def _likelihood_on(self, fixed: Array) -> IndependentRows:
+    def _likelihood_on(self, fixed: Array, start: Array | None = None) -> IndependentRows:
         y, shares, offset = (x[self._used] for x in (self.target, self.rows.shares, self.offset))
-        return IndependentRows(self.family, y, shares, offset, fixed[:, self._used])
+        return IndependentRows(self.family, y, shares, offset, fixed[:, self._used], start)
 
     def working(self, predictor: Array) -> tuple[LinearResponse, float]:
         """The squared loss that matches this one around a predictor, and the mean variance."""
