@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ._families import resolve_family
+from ._families.planting import check_intercept, effects
 from ._utils.parameters import check_choice, check_integer, check_number, invalid
 from ._utils.random import as_generator, planted_coefficients
 from ._utils.typing import Array
@@ -25,7 +26,7 @@ def make_sparse_regression(
     amplitude: float = 1.0,
     sigma: float = 1.0,
     family: str = "gaussian",
-    intercept: float = 0.0,
+    intercept: Any = 0.0,
     random_state: Any = None,
 ) -> tuple[Array, Array, Array]:
     """Simulate ``y = X @ coef + noise`` on centred columns of unit norm.
@@ -47,11 +48,13 @@ def make_sparse_regression(
         signals are on the edge of detection in noise of size 1.
     sigma : float, default=1.0
         The standard deviation of the Gaussian noise.
-    family : {"gaussian", "binomial", "poisson"}, default="gaussian"
-        For the last two, y is 0/1 or counts with that linear predictor, and ``coef`` is scaled so
-        that ``amplitude`` keeps its meaning for small effects.
-    intercept : float, default=0.0
-        Added to the linear predictor. -2.2 gives about 10% cases.
+    family : {"gaussian", "binomial", "multinomial", "poisson", "cox"}, default="gaussian"
+        For all but the first, y is labels, counts, or times and events with that linear predictor,
+        and ``coef`` is scaled so that ``amplitude`` keeps its meaning for small effects.
+    intercept : float or array-like, default=0.0
+        Added to the linear predictor. -2.2 gives about 10% cases. An array has one for each target
+        or class; by default there are three classes. For survival times it is the log odds of
+        seeing the event.
     random_state : int, Generator or RandomState, optional
         The seed.
 
@@ -59,9 +62,9 @@ def make_sparse_regression(
     -------
     X : ndarray of shape (n_samples, n_features)
         The features.
-    y : ndarray of shape (n_samples,)
+    y : ndarray of shape (n_samples,), (n_samples, n_targets) or (n_samples, 2)
         The target.
-    coef : ndarray of shape (n_features,)
+    coef : ndarray of shape (n_features,) or (n_targets or n_classes, n_features)
         The true coefficients.
 
     Examples
@@ -75,7 +78,8 @@ def make_sparse_regression(
     check_choice("design", design, ("gaussian", "orthogonal", "ar", "equicorrelated"))
     check_number("correlation", correlation, 0, 1, closed=True)
     check_number("sigma", sigma, closed=True)
-    link, intercept = resolve_family(family), check_number("intercept", intercept, -math.inf)
+    link = resolve_family(family)
+    intercept = check_intercept(intercept, link)
     if design == "orthogonal" and n_samples <= n_features:
         raise invalid("n_samples", "above n_features for an orthogonal design", n_samples)
     rng = as_generator(random_state)
@@ -93,6 +97,9 @@ def make_sparse_regression(
         X = np.ascontiguousarray(np.linalg.qr(X)[0])
     X /= np.sqrt(np.einsum("ij,ij->j", X, X))
     if link is not None:
-        coef *= link.noise_level(intercept)
-        return X, link.draw(X @ coef + intercept, rng), coef
-    return X, X @ coef + intercept + sigma * rng.standard_normal(n_samples), coef
+        coef = effects(coef, link.noise_level(intercept), rng)
+        return X, link.draw((X @ coef.T + intercept).T, rng), coef
+    if np.ndim(intercept):
+        coef = effects(coef, np.eye(len(intercept)), rng)
+    mean = X @ coef.T + intercept
+    return X, mean + sigma * rng.standard_normal(mean.shape), coef

@@ -15,6 +15,7 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from .._design import Design, Features, Rows
 from .._families import resolve_family
+from .._families.planting import check_intercept
 from .._storage import check_features
 from .._utils.columns import Columns
 from .._utils.parameters import check_choice, check_integer, check_n_jobs, check_number, invalid
@@ -22,6 +23,7 @@ from .._utils.random import as_generator, planted_coefficients
 from .._utils.typing import Array, Matrix, exported_from
 from .._utils.warnings import FDRWarning, warn
 from ..metrics import false_discovery_proportion, power
+from .responses import ResponseModel
 
 
 @exported_from("skods")
@@ -64,7 +66,8 @@ def simulate_fdr(
     amplitude: float = 2.0,
     noise: Any = "gaussian",
     family: str | None = None,
-    intercept: float = 0.0,
+    intercept: Any = 0.0,
+    background: float = 0.0,
     n_repeats: int = 100,
     n_jobs: int | None = None,
     random_state: Any = None,
@@ -92,14 +95,22 @@ def simulate_fdr(
         them all would look good, so that warns; with none left, ``fdr`` is NaN.
     amplitude : float, default=2.0
         Each signal's z-score if it stood alone, in units of ``sqrt(2 log n_features)``. At 1,
-        signals are on the edge of detection; at 3 they are strong.
+        signals are on the edge of detection; at 3 they are strong. Among several targets or
+        classes, it is the length of the whitened z-scores, and their direction is random.
     noise : {"gaussian", "student"} or callable, default="gaussian"
         ``"student"`` is heavy-tailed: t with 3 degrees of freedom, scaled to variance 1. A
-        callable gets a NumPy ``Generator`` and the number of rows.
-    family : {"gaussian", "binomial", "poisson"}, optional
+        callable gets a NumPy ``Generator`` and the number of rows. If it returns several columns,
+        there are that many targets.
+    family : {"gaussian", "binomial", "multinomial", "poisson", "cox"}, optional
         The kind of response; by default, the selector's. ``noise`` is for the first only.
-    intercept : float, default=0.0
-        Added to the linear predictor. -2.2 gives about 10% cases, and 1 counts of about 3.
+    intercept : float or array-like, default=0.0
+        Added to the linear predictor. -2.2 gives about 10% cases, and 1 counts of about 3. An
+        array has one for each target or class; by default there are three classes. For survival
+        times it is the log odds of seeing the event, so -1.4 censors 80%.
+    background : float, default=0.0
+        The share of the noise's variance, in [0, 1), that comes from tiny effects of all columns,
+        as in a polygenic trait. They do not count as signals. For other families than the
+        Gaussian, it is their share on the latent scale, and they add to the family's own noise.
     n_repeats : int, default=100
         The number of simulated responses, at least 2.
     n_jobs : int, optional
@@ -128,23 +139,21 @@ def simulate_fdr(
     check_integer("n_repeats", n_repeats, 2)
     check_n_jobs(n_jobs)
     rng = as_generator(random_state)
-    check_number("intercept", intercept, -math.inf)
+    if check_number("background", background, 0, 1, closed=True) == 1:
+        raise invalid("background", "a number in [0, 1)", background)
     link = resolve_family(family or _setting(selector, "family") or "gaussian")
     if link is not None and noise != "gaussian":
         raise invalid("noise", f"left at its default for family={link.name!r}", noise)
     design, groups = _design_for(selector, X)
-    n, eligible = design.storage.n_rows, design.column_scale > 0
+    model = ResponseModel(design, link, check_intercept(intercept, link), noise, background)
+    eligible = design.column_scale > 0
     units = np.flatnonzero(eligible) if groups is None else np.unique(groups[eligible])
     count = _signal_count(n_signals, units.size)
 
     def repeat() -> Any:
         candidates = eligible if groups is None else _one_per_group(eligible, groups, rng)
         coef = planted_coefficients(candidates, count, amplitude, rng)
-        signal = design.combine(coef[None])[0] / math.sqrt(n)
-        if link is None:
-            y = signal + intercept + _draw_noise(noise, rng, n)
-        else:
-            y = link.draw(link.noise_level(intercept) * signal + intercept, rng)
+        y = model.draw(coef, rng)
         return delayed(_score)(selector, X, y, coef != 0, int(rng.integers(2**31 - 1)))
 
     scores, by_repeat = zip(*Parallel(n_jobs=n_jobs)(repeat() for _ in range(n_repeats)))
@@ -198,15 +207,6 @@ def _mean_and_error(values: Array) -> tuple[float, float]:
     return float(values.mean()), float(values.std(ddof=1) / math.sqrt(values.size))
 
 
-def _draw_noise(noise: Any, rng: np.random.Generator, n: int) -> Array:
-    if not callable(noise):
-        return rng.standard_normal(n) if noise == "gaussian" else rng.standard_t(3, n) / 3**0.5
-    values = np.asarray(noise(rng, n), dtype=np.float64)
-    if values.shape != (n,):
-        raise ValueError(f"noise must return an array of shape ({n},); got {values.shape}.")
-    return values
-
-
 def _score(selector: Any, X: Matrix, y: Array, signals: Array, seed: int) -> tuple[Any, list[int]]:
     started = time.perf_counter()
     with warnings.catch_warnings():
@@ -248,7 +248,7 @@ def _found(model: Any) -> Array | list[Array]:
     if hasattr(model, "get_support"):
         return model.get_support()
     if hasattr(model, "coef_"):
-        return np.ravel(model.coef_) != 0
+        return np.atleast_2d(model.coef_).any(axis=0)
     raise invalid("selector", "an estimator with get_support or coef_", model)
 
 
