@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gc
+import importlib
 from typing import Any, Callable
 
 import numba
@@ -83,6 +84,9 @@ class Callback:
         self.function = function
         self.signature = signature
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _callback_named, (self.function.__module__, self.function.__name__, self.signature)
+
     @lazy
     def _dispatcher(self) -> Any:
         return _cached_if_possible(numba.njit, self.function, **_OPTIONS)
@@ -100,6 +104,11 @@ class Callback:
         if numba.config.DISABLE_JIT:
             return self.function
         return types.CompileResultWAP(self._dispatcher.get_compile_result(self.signature))
+
+
+def _callback_named(module: str, name: str, signature: Any) -> Callback:
+    found = getattr(importlib.import_module(module), name)
+    return found if isinstance(found, Callback) else Callback(found, signature)
 
 
 class Loop:
