@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .._storage import ALL, Storage
@@ -16,14 +18,26 @@ _COLLINEAR = 1e-7
 
 
 class FixedPart:
-    def __init__(self, storage: Storage, rows: Rows, center: bool, covariates: Array) -> None:
+    """The ``factors`` are covariates that act only through their indicators."""
+
+    def __init__(
+        self,
+        storage: Storage,
+        rows: Rows,
+        center: bool,
+        covariates: Array,
+        factors: Sequence[int] = (),
+    ) -> None:
         self.rows, self.center, self.covariates = rows, center, covariates
         #: Rows that are orthonormal under the weights, and span the covariates.
         self.basis = np.empty((0, storage.n_rows))
         if not covariates.size:
             return
         names = [storage.describe(column) for column in covariates.tolist()]
-        table = _Table(storage.take(ALL, covariates), np.array(names), storage.fill is not None)
+        entries = storage.take(ALL, covariates)
+        if factors:
+            entries[:, np.isin(covariates, factors)] *= 0.0  # which keeps NaN
+        table = _Table(entries, np.array(names), storage.fill is not None)
         self._scaled = ScaledDesign.scan(table, rows, np.zeros(storage.n_rows), center, True)[0]
         columns = self._scaled.take(np.arange(covariates.size))
         weighted = columns * np.sqrt(rows.shares)[:, None]

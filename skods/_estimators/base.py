@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import math
 from abc import abstractmethod
 from functools import partial
 from typing import Any, TypeVar
@@ -10,24 +11,27 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
-from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.base import RegressorMixin
 from sklearn.feature_selection import SelectorMixin
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from .._fitting.solve import Settings
-from .._storage import ALL, Storage, check_features, is_dask_array, is_foreign
-from .._utils.columns import NO_COLUMNS
+from .._storage import ALL, is_dask_array, is_foreign
+from .._storage.frames import is_frame
 from .._utils.docstrings import with_shared_passages
+from .._utils.parameters import check_choice
 from .._utils.typing import Array, Matrix
 from ..penalties._resolve import as_penalty
 from ..solvers._resolve import resolve_solver
-from .inputs import DATA_PARAMETERS, check_response
-from .summary import summarise
+from .effects import Refit, refitted_effects
+from .inputs import DATA_PARAMETERS, check_response, check_scored_rows
+from .seen_columns import SeenColumns
+from .summary import Discoveries, ranked_columns, table_of_columns, table_of_discoveries
 
 _Self = TypeVar("_Self", bound="BaseSelector")
 
 
-class BaseSelector(SelectorMixin, RegressorMixin, BaseEstimator):
+class BaseSelector(SelectorMixin, RegressorMixin, SeenColumns):
     """A linear regressor that selects the features with non-zero coefficients."""
 
     fit_intercept: bool
@@ -35,14 +39,14 @@ class BaseSelector(SelectorMixin, RegressorMixin, BaseEstimator):
     tol: float
     max_iter: int
     verbose: int
-    coef_: Array
-    intercept_: float
+    intercept_: Any
     #: Whether the scores of a family must all have the same variance.
     _even_scores = False
-    # What a fit learns of its columns. Older pickles have these defaults.
-    _covariates: Array = NO_COLUMNS
-    _group_labels: Array | None = None
-    _fill: Array | None = None
+    #: Whether a fit ends by refitting the selected columns, for `summary`.
+    _refits = True
+    # Older pickles have these defaults.
+    _refit: Refit | None = None
+    _target_names: list[str] | None = None
 
     @with_shared_passages
     def fit(self: _Self, X: Matrix, y: ArrayLike, sample_weight: ArrayLike | None = None) -> _Self:
@@ -71,71 +75,71 @@ class BaseSelector(SelectorMixin, RegressorMixin, BaseEstimator):
         draft = object.__new__(type(self))
         draft.__dict__.update(self.__dict__)
         options = {name: getattr(self, name) for name in DATA_PARAMETERS if hasattr(self, name)}
-        response, classes = check_response(
-            X, y, sample_weight, offset, even_scores=self._even_scores, **options
-        )
-        features = response.features
-        draft._match_columns(X, features.storage, reset=True)
-        draft._covariates, draft._fill = features.covariates, features.storage.fill
-        draft._group_labels = features.groups and features.groups.labels[features.groups.membership]
+        options.update(even_scores=self._even_scores, several_targets=hasattr(self, "family"))
+        response, classes = check_response(X, y, sample_weight, offset, **options)
+        draft._remember_columns(X, response.features)
         draft._note_target(classes, offset is not None)
         draft._fit(response, settings, **extra)
+        draft._refit = refitted_effects(response, draft._discoveries()) if self._refits else None
+        draft._target_names = list(map(str, y.columns)) if is_frame(y) else None
+        draft._set_indicators_aside()
         self.__dict__ = draft.__dict__
         return self
 
     def _note_target(self, classes: Array | None, has_offset: bool) -> None:
         """Keep what predictions need to know of y."""
 
-    def _match_columns(self, X: Matrix, storage: Storage, reset: bool) -> None:
-        """Record, or check, the number and the names of the columns."""
-        # A plain array has no names to record, and looking for them would slow a small fit.
-        if not (is_foreign(X) or (reset and isinstance(X, np.ndarray))):
-            validate_data(self, X, reset=reset, skip_check_array=True)
-            return
-        names, seen = storage.names, getattr(self, "feature_names_in_", None)
-        if reset:
-            self.n_features_in_ = storage.n_features
-            self.__dict__.pop("feature_names_in_", None)
-            self.__dict__.update({} if names is None else {"feature_names_in_": names})
-        elif storage.n_features != self.n_features_in_:
-            raise ValueError(
-                f"X has {storage.n_features} features, but {type(self).__name__} is expecting "
-                f"{self.n_features_in_} features as input."
-            )
-        elif names is not None and seen is not None and (names != seen).any():
-            j = int(np.argmax(names != seen))
-            raise ValueError(
-                f"The feature names should match those that were passed during fit, but column {j} "
-                f"is {names[j]!r} and was {seen[j]!r}."
-            )
-
-    def _open(self, X: Matrix) -> Storage:
-        """New rows of the same columns, with missing entries filled as in the fit."""
-        check_is_fitted(self)
-        storage = check_features(X, self._fill is not None)
-        self._match_columns(X, storage, reset=False)
-        return storage if self._fill is None else storage.filled(self._fill)
-
     def _linear_predictor(self, X: Matrix) -> Array:
+        """One entry for each row, or one row for each if ``coef_`` is 2-D."""
         storage = self._open(X)
         storage.reject_non_finite()
-        return storage.predict(self.coef_, self.intercept_)
+        return storage.predict(self._coef_with_indicators(), self.intercept_)
 
-    def summary(self) -> Any:
-        """Tabulate what was selected. It needs pandas.
+    def summary(self, by: str = "column") -> Any:
+        """Tabulate what was selected, with the strongest evidence first. It needs pandas.
+
+        Parameters
+        ----------
+        by : {"column", "set"}, default="column"
+            Whether a row is a column of `get_support`, with covariates last, or a discovery: a
+            credible set, a group or a single column. Quote effects from ``by="set"``, since a
+            ``coefficient`` is shrunk, and is shared among the columns of a set.
 
         Returns
         -------
         pandas.DataFrame
-            One row for each column of `get_support`, by name, with the strongest evidence first
-            and covariates last. It holds the ``column``'s index, its ``group`` if there are any,
-            its ``coefficient`` (also as an ``odds_ratio`` or ``rate_ratio`` for those families),
-            and the estimator's own evidence: ``set``, ``set_probability`` and ``probability`` for
-            credible sets; ``score`` and ``p_value`` for multi-split; and for the ordered selector
-            a ``score``, the residual's correlation in units of ``sigma_``.
+            Its index is the name of the column, or of a discovery's lead. :ref:`summary-tables`
+            lists its columns. With several targets or classes, each has its own row.
         """
         check_is_fitted(self)
-        return summarise(self, *self._evidence())
+        if check_choice("by", by, ("column", "set")) == "set":
+            return table_of_discoveries(self, self._discovery_table())
+        return table_of_columns(self, *self._evidence())
+
+    def _discovery_table(self) -> Discoveries:
+        """The rows of ``summary(by="set")``: `Discoveries` says what each field holds.
+
+        An estimator that overrides this, to give effects of its own, sets `_refits` to False.
+        """
+        evidence, keys = self._evidence()
+        columns = np.flatnonzero(self._discoveries())
+        leads, sizes = columns[ranked_columns(self, columns, keys)], np.ones(columns.size)
+        if self._group_labels is not None:
+            labels = self._group_labels[leads]
+            _, firsts, sizes = np.unique(labels, return_index=True, return_counts=True)
+            leads, sizes = leads[np.sort(firsts)], sizes[firsts.argsort()]
+        effects = np.full((leads.size, len(np.atleast_2d(self.coef_)), 2), np.nan)
+        degrees = math.inf
+        if self._refit is not None:
+            refitted, values, degrees = self._refit
+            known = np.isin(leads, refitted)
+            effects[known] = values[np.searchsorted(refitted, leads[known])]
+        further = {
+            "probability": np.full(leads.size, np.nan),
+            "min_correlation": np.where(sizes == 1, 1.0, np.nan),
+            **{name: values[leads] for name, values in evidence.items()},
+        }
+        return Discoveries(leads, sizes, effects, further, degrees)
 
     def _evidence(self) -> tuple[dict[str, Array], list[Array]]:
         """Further columns of the summary, and the keys that rank its rows, smallest first."""
@@ -188,6 +192,26 @@ class BaseSelector(SelectorMixin, RegressorMixin, BaseEstimator):
         return self._linear_predictor(X)
 
     @with_shared_passages
+    def score(self, X: Matrix, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """Score the predictions.
+
+        Parameters
+        ----------
+        {X}
+        y : array-like of shape (n_samples,)
+            The target.
+        sample_weight : array-like of shape (n_samples,), optional
+            The weights of the rows.
+
+        Returns
+        -------
+        float
+            R².
+        """
+        check_scored_rows(X, y, sample_weight)
+        return super().score(X, y, sample_weight)
+
+    @with_shared_passages
     def transform(self, X: Matrix) -> Matrix:
         """Reduce X to the selected features.
 
@@ -199,19 +223,26 @@ class BaseSelector(SelectorMixin, RegressorMixin, BaseEstimator):
         -------
         array of shape (n_samples, n_selected)
             The selected columns. A Dask array stays lazy, and a sparse matrix sparse. With
-            ``missing="mean"``, missing entries come back filled.
+            ``missing="mean"``, missing entries come back filled. Genotypes count the allele that
+            they did in the fit, and a factor keeps its labels.
         """
         columns = self.get_support(indices=True)
-        if self._fill is None and not (is_dask_array(X) or is_foreign(X)):
-            return super().transform(X)
+        has_text = any(isinstance(x, str) for own in self._levels.values() for x in own)
+        is_special = is_dask_array(X) or is_foreign(X) or np.ma.is_masked(X)
+        if self._fill is None and not (is_special or has_text):
+            kept = super().transform(X)
+            self._open(X, names_are_checked=True).reject_coded_missing()
+            return kept
         storage = self._open(X)
         if is_dask_array(X):
-            return storage.X[:, columns]
+            return getattr(storage, "parts", [storage])[0].X[:, columns]
         if not columns.size:
             return np.empty((storage.n_rows, 0))
         values = storage.take(ALL, columns)
         if not np.isfinite(values).all():
             storage.reject_non_finite()
+        storage.reject_coded_missing()
+        values = self._with_labels(values, columns, storage)
         if getattr(X, "dtype", None) == np.float32:
             values = values.astype(np.float32)
         return type(X)(values) if sparse.issparse(X) else values
@@ -230,7 +261,10 @@ class BaseSelector(SelectorMixin, RegressorMixin, BaseEstimator):
             X with columns of zeros for the unselected features.
         """
         if not self.get_support().any() and np.asarray(X).shape[1:] == (0,):
-            return np.zeros((len(X), self.coef_.size), dtype=np.asarray(X).dtype)
+            return np.zeros((len(X), self.n_features_in_), dtype=np.asarray(X).dtype)
+        if is_frame(X) and sorted(map(str, X.columns)) == sorted(self.get_feature_names_out()):
+            names = self.get_feature_names_out().tolist()
+            X = X if list(X.columns) == names else X[names]
         return super().inverse_transform(X)
 
     def _get_support_mask(self) -> Array:
@@ -241,7 +275,7 @@ class BaseSelector(SelectorMixin, RegressorMixin, BaseEstimator):
 
     def _discoveries(self) -> Array:
         """The support without the covariates."""
-        mask = self.coef_ != 0
+        mask = np.atleast_2d(self.coef_).any(axis=0)
         mask[self._covariates] = False
         return mask
 

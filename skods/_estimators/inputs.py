@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from .._design import Features
 from .._design.rows import check_sample_weight
-from .._families import GeneralisedResponse, LinearResponse, Response, resolve_family
-from .._families.targets import check_offset, check_target
-from .._storage import check_features
-from .._utils.columns import Columns
+from .._families import Response, build_response, resolve_family
+from .._families.targets import without_excluded
+from .._storage import check_features, warn_if_misaligned
+from .._storage.excluded import stand_ins
+from .._utils.missing import warn_if_coded
 from .._utils.parameters import check_choice, check_flag
 from .._utils.typing import Array, Matrix
 
@@ -39,29 +42,38 @@ def check_response(
     groups: Any = None,
     missing: Any = "raise",
     even_scores: bool = False,
+    several_targets: bool = True,
 ) -> tuple[Response, Array | None]:
     """The response, and a classifier's classes."""
     center = check_flag("fit_intercept", fit_intercept)
     standardize = check_flag("standardize", standardize)
     impute = check_choice("missing", missing, ("raise", "mean")) == "mean"
     link = resolve_family(family)
-    storage = check_features(X, impute)
+    storage = check_features(X, allow_factors=True)
     rows = check_sample_weight(sample_weight, storage.n_rows, weight_kind)
-    if link is None:
-        target, classes = check_target(y, storage.n_rows), None
-        target = target if offset is None else target - check_offset(offset, storage.n_rows)
-    else:
-        target, classes = link.encode(y, storage.n_rows, rows.weights)
-        offset = check_offset(offset, storage.n_rows)
+    warn_if_misaligned({"X": X, "y": y, "sample_weight": sample_weight, "offset": offset})
+    if rows.n_used < storage.n_rows:
+        y, offset = (without_excluded(given, stand_ins(rows.weights)) for given in (y, offset))
+    features = Features.of(
+        storage,
+        rows,
+        center=center,
+        standardize=standardize,
+        covariates=covariates,
+        groups=groups,
+        impute=impute,
+    )
+    return build_response(
+        link, y, offset, features, rows, even_scores=even_scores, several_targets=several_targets
+    )
 
-    columns = Columns(storage.n_features, rows.n_samples, storage.names).with_roles(
-        covariates, groups
-    )
-    standardize |= columns.groups is not None and bool(columns.groups.ranks.max() > 1)
-    features = Features(
-        storage.held(), center, standardize, columns.covariates, columns.groups, impute
-    )
-    features = features.filled(rows)
-    if link is None:
-        return LinearResponse(features, rows, target), None
-    return GeneralisedResponse(features, rows, target, link, offset, even_scores), classes
+
+def check_scored_rows(X: Matrix, y: Any, sample_weight: Any, offset: Any = None) -> None:
+    """Give the warnings that a fit would give of the rows' labels, and of missing codes in y."""
+    warn_if_misaligned({"X": X, "y": y, "sample_weight": sample_weight, "offset": offset})
+    values = np.asarray(y)
+    if values.ndim in (1, 2) and values.dtype.kind in "if":
+        has_weights = np.shape(sample_weight) == values.shape[:1]
+        weights = np.asarray(sample_weight) if has_weights else None
+        for target in np.atleast_2d(values.T):
+            warn_if_coded("y", target, weights)

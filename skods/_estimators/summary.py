@@ -1,37 +1,135 @@
-"""The table of what an estimator selected."""
+"""The tables of what an estimator selected."""
 
 from __future__ import annotations
 
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
 from .._families import resolve_family
+from .._storage.indicators import indicator_owners
+from .._storage.variants import Variants
 from .._utils.typing import Array
 
 
-def summarise(model: Any, evidence: dict[str, Array], keys: list[Array]) -> Any:
-    try:
-        import pandas as pd
-    except ImportError as error:
-        raise ImportError("summary() needs pandas: pip install pandas") from error
-    columns = model.get_support(indices=True)
-    is_covariate = np.isin(columns, model._covariates)
-    table = pd.DataFrame(
-        {"column": columns}, pd.Index(model.get_feature_names_out(), name="feature")
-    )
-    ranks = [is_covariate, *(key[columns] for key in keys)]
+class Discoveries(NamedTuple):
+    """One entry for each set, group or single column, the strongest first."""
+
+    #: The column that stands for it.
+    leads: Array
+    #: How many columns it has.
+    sizes: Array
+    #: Of shape (discoveries, outputs, 2): the lead's effect in the units of X and y, and its
+    #: standard error. There is an output for each row of ``coef_``. NaN stands for unknown.
+    effects: Array
+    #: Further columns of the table, starting with ``probability`` and ``min_correlation``.
+    evidence: dict[str, Array]
+    #: The degrees of freedom of the standard errors.
+    degrees: float = math.inf
+
+
+def ranked_columns(model: Any, columns: Array, keys: list[Array]) -> Array:
+    """The order of these columns: by the keys, with a group's together, and then by size."""
+    ranks = [key[columns] for key in keys]
     if model._group_labels is not None:
-        labels = model._group_labels[columns]
-        table["group"] = pd.Series(labels, table.index, object).mask(is_covariate)
-        ranks.append(np.unique(labels, return_inverse=True)[1])
-    table["coefficient"] = model.coef_[columns]
-    family = resolve_family(getattr(model, "family", "gaussian"))
-    if family is not None:
-        table[family.effect] = np.exp(np.minimum(model.coef_[columns], 700))
+        ranks.append(np.unique(model._group_labels[columns], return_inverse=True)[1])
+    sizes = np.abs(np.atleast_2d(model.coef_)[:, columns]).max(axis=0)
+    return np.lexsort([-sizes, *ranks[::-1]])
+
+
+def table_of_columns(model: Any, evidence: dict[str, Array], keys: list[Array]) -> Any:
+    pd = _pandas()
+    support = model.get_support(indices=True)
+    support = support[ranked_columns(model, support, [~model._discoveries(), *keys])]
+    # A factor has a row for each of its indicators.
+    owners = indicator_owners(model._levels)
+    places = [model.n_features_in_ + np.flatnonzero(owners == j) for j in support]
+    places = [own if own.size else [j] for j, own in zip(support, places)]
+    entries = np.concatenate([support[:0], *places])
+    columns = support.repeat(list(map(len, places)))
+    is_covariate = np.isin(columns, model._covariates)
+
+    table = _describe(model, columns)
+    if owners.size:
+        pairs = [(None, None)] * model.n_features_in_
+        pairs += [(level, own[0]) for own in model._levels.values() for level in own[1:]]
+        for place, name in enumerate(("level", "reference")):
+            table[name] = pd.Series([pairs[j][place] for j in entries], table.index, object)
+    coef = np.atleast_2d(model._coef_with_indicators())[:, entries]
+    table, rows = _for_each_output(model, table)
+    table["coefficient"] = coef.T.ravel()
+    _add_ratios(model, table, {"": "coefficient"})
     for name, values in evidence.items():
         dtype = "Int64" if values.dtype.kind == "i" else float
-        table[name] = pd.Series(values[columns], table.index, dtype).mask(is_covariate)
+        table[name] = pd.Series(values[columns[rows]], table.index, dtype).mask(is_covariate[rows])
     if is_covariate.any():
-        table["covariate"] = is_covariate
-    return table.iloc[np.lexsort([-np.abs(model.coef_[columns]), *ranks[::-1]])]
+        table["covariate"] = is_covariate[rows]
+    return table
+
+
+def table_of_discoveries(model: Any, found: Discoveries) -> Any:
+    table = _describe(model, np.asarray(found.leads, dtype=np.int64))
+    table["size"] = np.asarray(found.sizes, dtype=np.int64)
+    for name, values in found.evidence.items():
+        table[name] = values
+    table, _ = _for_each_output(model, table)
+    effect, error = found.effects.reshape(-1, 2).T
+    reach = error * (ndtri(0.975) if math.isinf(found.degrees) else stdtrit(found.degrees, 0.975))
+    table = table.assign(
+        effect=effect, standard_error=error, lower=effect - reach, upper=effect + reach
+    )
+    _add_ratios(model, table, {"": "effect", "_lower": "lower", "_upper": "upper"})
+    return table
+
+
+def _pandas() -> Any:
+    try:
+        import pandas
+    except ImportError as error:
+        raise ImportError("summary() needs pandas: pip install pandas") from error
+    return pandas
+
+
+def _describe(model: Any, columns: Array) -> Any:
+    """A table that says which these columns are."""
+    pd, names = _pandas(), getattr(model, "feature_names_in_", None)
+    names = np.array([f"x{j}" for j in columns], object) if names is None else names[columns]
+    table = pd.DataFrame({"column": columns}, pd.Index(names, name="feature"))
+    if model._group_labels is not None:
+        groups = pd.Series(model._group_labels[columns], table.index, object)
+        table["group"] = groups.mask(np.isin(columns, model._covariates))
+    if model._variants is not None:
+        chromosome, position, counted, other = Variants(*model._variants).take(columns)
+        table["chromosome"] = np.where(chromosome == "", np.array(None), chromosome)
+        table["position"] = pd.array(position, dtype="Int64")
+        for name, alleles in (("counted_allele", counted), ("other_allele", other)):
+            table[name] = np.where(alleles == "", np.array(None), alleles)
+    return table
+
+
+def output_labels(model: Any) -> Array | None:
+    """The class or target of each row of ``coef_``, if it has one."""
+    if hasattr(model, "classes_"):
+        return model.classes_ if model.coef_.ndim == 2 else model.classes_[1:]
+    if model.coef_.ndim == 1:
+        return None
+    return np.array(getattr(model, "_target_names", None) or range(len(model.coef_)))
+
+
+def _for_each_output(model: Any, table: Any) -> tuple[Any, Array]:
+    """The table with its rows repeated for each class or target, and which rows those were."""
+    labels, rows = output_labels(model), np.arange(len(table))
+    if labels is None:
+        return table, rows
+    name = "odds_of" if hasattr(model, "classes_") else "target"
+    repeated = rows.repeat(labels.size)
+    return table.iloc[repeated].assign(**{name: np.tile(labels, rows.size)}), repeated
+
+
+def _add_ratios(model: Any, table: Any, sources: dict[str, str]) -> None:
+    family = resolve_family(getattr(model, "family", "gaussian"))
+    if family is not None:
+        for suffix, source in sources.items():
+            table[family.effect + suffix] = np.exp(np.minimum(table[source].to_numpy(), 700))

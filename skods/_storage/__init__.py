@@ -2,6 +2,7 @@
 
 from .base import ALL, Storage
 from .opening import check_features, is_dask_array, is_foreign, open_storage
+from .row_labels import warn_if_misaligned
 from .stack import column_stack
 
 __all__ = [
@@ -12,4 +13,5 @@ __all__ = [
     "is_dask_array",
     "is_foreign",
     "open_storage",
+    "warn_if_misaligned",
 ]

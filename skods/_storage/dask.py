@@ -12,11 +12,32 @@ import numpy as np
 
 from .._utils.typing import Array
 from .base import MISSING_CALL, Storage, first_with_missing_call
+from .decoded import unmasked
 from .dense import DenseStorage
 
 
+def without_mask(X: Any) -> Any:
+    """A Dask array with NaN for any masked entries."""
+    import dask.array as da
+
+    if not isinstance(da.utils.meta_from_array(X), np.ma.MaskedArray):
+        return X
+    if X.dtype == np.int8 and not da.ma.getmaskarray(X).any().compute():
+        return X.map_blocks(np.asarray, meta=np.empty((0, 0), np.int8))
+    return X.map_blocks(unmasked, meta=unmasked(np.empty((0, 0), X.dtype)))
+
+
+def _plain(chunk: Array) -> Array:
+    if np.ma.is_masked(chunk):
+        raise ValueError(
+            "X is a Dask array whose chunks have masked (missing) values, but its meta does not "
+            "say so. Pass dask.array.ma.filled(X.astype(float), np.nan)."
+        )
+    return chunk
+
+
 def _reduce_chunk(chunk: Array, method: str, shift: Array, pair: Array) -> Array:
-    storage = DenseStorage(chunk)
+    storage = DenseStorage(_plain(chunk))
     shift = np.array(shift)
     if not chunk.size:
         return np.zeros((4 if method == "moments" else len(pair), 1, shift.size))
@@ -26,7 +47,7 @@ def _reduce_chunk(chunk: Array, method: str, shift: Array, pair: Array) -> Array
 
 def _write_chunk(chunk: Array, path: str, block_info: Any = None) -> Array:
     place = tuple(slice(*ends) for ends in block_info[0]["array-location"])
-    np.load(path, mmap_mode="r+")[place] = chunk
+    np.load(path, mmap_mode="r+")[place] = _plain(chunk)
     return np.zeros((1, 1))
 
 
@@ -64,7 +85,7 @@ class DaskStorage(Storage):
 
         whole: Any = getattr(self, "_unfilled", self.X)
         missing = whole == MISSING_CALL if whole.dtype == np.int8 else whole != whole
-        twin = DaskStorage(da.where(missing, fill, whole), self.names)
+        twin = DaskStorage(da.where(missing, fill, whole.map_blocks(_plain)), self.names)
         twin.fill, twin._unfilled = fill, whole
         return twin
 
@@ -82,7 +103,7 @@ class DaskStorage(Storage):
         return int(np.prod(self.X.chunksize)) * self.X.dtype.itemsize
 
     def take(self, rows: Array | slice, columns: Array | slice) -> Array:
-        return np.array(self.X[rows][:, columns].compute(), dtype=np.float64)
+        return np.array(_plain(self.X[rows][:, columns].compute()), dtype=np.float64)
 
     def moments(self, shift: Array, weights: Array, y: Array) -> Array:
         return self._reduce("moments", 4, shift, np.stack([weights, y]))
@@ -98,7 +119,7 @@ class DaskStorage(Storage):
         return (block[:, -n_new:].T @ block).compute()
 
     def _shifted(self, shift: Array, columns: Array) -> Any:
-        return self.X[:, columns].astype(np.float64) - shift[columns]
+        return self.X[:, columns].map_blocks(_plain).astype(np.float64) - shift[columns]
 
     def _reduce(self, method: str, count: int, shift: Array, pair: Array) -> Array:
         import dask.array as da

@@ -1,14 +1,21 @@
-"""The numbers in pandas and polars frames, and in arrays of objects."""
+"""The numbers and categories in pandas and polars frames, and in arrays of objects."""
 
 from __future__ import annotations
 
-import sys
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from .._utils.missing import is_missing
 from .._utils.typing import Array, Matrix
+from .base import MISSING_CALL
+from .levels import Factor, not_numeric
+
+
+def is_frame(X: Matrix) -> bool:
+    return hasattr(X, "columns") and hasattr(X, "dtypes")
 
 
 def reject_lazy_frame(name: str, data: Any) -> None:
@@ -19,72 +26,125 @@ def reject_lazy_frame(name: str, data: Any) -> None:
         raise ValueError("X is a Dask data frame. Pass X.to_dask_array(lengths=True) instead.")
 
 
-def _not_numeric(column: Any, found: str) -> ValueError:
-    return ValueError(
-        f"X must hold numbers, but column {column!r} holds text or other non-numeric data "
-        f"({found}). Encode or drop it first."
-    )
-
-
-def numeric_array(X: Array) -> Array:
+def array_values(X: Array) -> tuple[Array, list[Factor]]:
     if X.dtype.kind not in "OSU" or X.ndim != 2:
-        return X
-    converted = np.empty(X.shape, order="F")
-    for column in range(X.shape[1]):
+        return X, []
+    converted, factors = np.empty(X.shape, order="F"), []
+    for column, values in enumerate(X.T):
         try:
-            values = X[:, column]
-            if values.dtype == object and "pandas" in sys.modules:
-                values = np.where(sys.modules["pandas"].isna(values), np.nan, values)
-            converted[:, column] = np.where(values != values, np.nan, values.astype(np.float64))
-        except ValueError as error:
-            raise _not_numeric(column, str(error)) from error
-    return converted
+            converted[:, column] = _numbers(values)
+        except ValueError:
+            factors.append(Factor.of_labels(column, values))
+            converted[:, column] = factors[-1].values()
+    return converted, factors
 
 
-def frame_values(frame: Any) -> Matrix:
-    if type(frame).__module__.startswith("polars"):
-        for name, dtype in frame.schema.items():
-            if not dtype.is_numeric() and str(dtype) not in ("Boolean", "Null"):
-                raise _not_numeric(name, f"dtype {dtype}")
-        values = frame.to_numpy()
-        return values.astype(np.float64) if values.dtype == object else values
-    return _pandas_values(frame) if hasattr(frame, "iloc") else frame
+def _numbers(values: Array) -> Array:
+    if values.dtype == object:
+        values = np.where(is_missing(values), np.nan, values)
+    return values.astype(np.float64)
 
 
-def _pandas_values(frame: Any) -> Matrix:
+def frame_values(frame: Any) -> list[tuple[Matrix, list[Factor]]]:
+    """The frame as matrices side by side, each with the factors among its columns.
+
+    That is one matrix, unless int8 columns must keep their type to keep their missing code.
+    """
+    is_pandas = hasattr(frame, "iloc")
+    if not (is_pandas or type(frame).__module__.startswith("polars")):
+        return [(frame, [])]
+    read, cut = (_pandas_values, frame.iloc) if is_pandas else (_polars_values, frame)
+    dtypes = list(frame.dtypes)
+    int8_types = {dtype for dtype in set(dtypes) if _is_int8(dtype)}
+    is_int8 = [dtype in int8_types for dtype in dtypes] if int8_types else []
+    if not int8_types or (is_pandas and set(dtypes) == {np.dtype(np.int8)}):
+        return [read(frame)]
+    codes = _entries(read(cut[:, np.flatnonzero(is_int8).tolist()])[0]) == MISSING_CALL
+    if not codes.any():
+        return [read(frame)]
+    parts, stop = [], 0
+    for is_coded, run in groupby(is_int8):
+        start, stop = stop, stop + len(list(run))
+        values, factors = read(cut[:, start:stop])
+        parts.append((_with_missing_code(values) if is_coded else values, factors))
+    return parts
+
+
+def _is_int8(dtype: Any) -> bool:
+    return str(dtype).lower().startswith(("int8", "sparse[int8"))
+
+
+def _entries(values: Matrix) -> Array:
+    return values.data if sparse.issparse(values) else values
+
+
+def _with_missing_code(values: Matrix) -> Matrix:
+    """Int8 columns as int8 again, or with NaN for the code if they hold nulls too."""
+    if not np.isnan(_entries(values)).any():
+        return values.astype(np.int8, copy=False)
+    values = values.copy()
+    _entries(values)[_entries(values) == MISSING_CALL] = np.nan
+    return values
+
+
+def _polars_values(frame: Any) -> tuple[Matrix, list[Factor]]:
+    factors = []
+    for place, (name, dtype) in enumerate(frame.schema.items()):
+        kind = str(dtype.base_type())
+        if kind in ("String", "Categorical", "Enum"):
+            order = dtype.categories.to_list() if kind == "Enum" else None
+            labels = np.array(frame[name].to_list(), dtype=object)
+            factors.append(Factor.of_labels(place, labels, kind != "String", order))
+        elif not dtype.is_numeric() and kind not in ("Boolean", "Null"):
+            raise not_numeric(name, f"dtype {dtype}")
+    if factors:
+        series = type(frame.to_series(0))
+        frame = frame.with_columns(series(frame.columns[f.column], f.values()) for f in factors)
+    values = frame.to_numpy()
+    return values.astype(np.float64) if values.dtype == object else values, factors
+
+
+def _pandas_values(frame: Any) -> tuple[Matrix, list[Factor]]:
     dtypes = set(frame.dtypes)
-    if any(dtype.kind not in "biuf" for dtype in dtypes):
-        for name, column in frame.items():
-            if column.dtype.kind in "mMc":
-                raise _not_numeric(name, f"dtype {column.dtype}")
-            try:
-                column.dropna().astype(object).to_numpy(dtype=np.float64)
-            except (TypeError, ValueError) as error:
-                raise _not_numeric(name, str(error)) from error
     if all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in dtypes):
-        return frame.to_numpy(dtype=np.result_type(*dtypes)) if dtypes else frame.to_numpy()
-    if any(getattr(dtype, "fill_value", None) == 0 for dtype in dtypes):
-        return _sparse_frame_values(frame)
-    return np.array([_column_values(column) for _, column in frame.items()]).T
-
-
-def _column_values(column: Any) -> Array:
-    if column.dtype.kind == "O":
-        column = column.astype(object)
-    return column.to_numpy(dtype=np.float64, na_value=np.nan)
-
-
-def _sparse_frame_values(frame: Any) -> Matrix:
-    """Column by column, so that dense columns and other fill values can sit among sparse ones."""
-    rows, values = [], []
-    for _, column in frame.items():
+        return frame.to_numpy(dtype=np.result_type(*dtypes) if dtypes else None), []
+    is_sparse = any(getattr(dtype, "fill_value", None) == 0 for dtype in dtypes)
+    columns, factors = [], []
+    for place, (name, column) in enumerate(frame.items()):
         if getattr(column.dtype, "fill_value", None) == 0:
-            rows.append(column.array.sp_index.to_int_index().indices)
-            values.append(column.array.sp_values)
-        else:
-            dense = _column_values(column)
-            rows.append(np.flatnonzero(dense))
-            values.append(dense[rows[-1]])
-    pointers = np.cumsum([0, *map(len, rows)])
-    arrays = (np.concatenate(values).astype(np.float64), np.concatenate(rows), pointers)
-    return sparse.csc_array(arrays, shape=frame.shape)
+            columns.append((column.array.sp_index.to_int_index().indices, column.array.sp_values))
+            continue
+        factor = _pandas_factor(place, column)
+        factors += [] if factor is None else [factor]
+        values = _pandas_numbers(name, column) if factor is None else factor.values()
+        rows = np.flatnonzero(values) if is_sparse else slice(None)
+        columns.append((rows, values[rows]))
+    indices, entries = zip(*columns)
+    if not is_sparse:
+        return np.array(entries).T, factors
+    pointers = np.cumsum([0, *map(len, indices)])
+    arrays = (np.concatenate(entries).astype(np.float64), np.concatenate(indices), pointers)
+    return sparse.csc_array(arrays, shape=frame.shape), factors
+
+
+def _pandas_factor(place: int, column: Any) -> Factor | None:
+    if hasattr(column.dtype, "categories"):
+        categories = column.dtype.categories.tolist()
+        return Factor.of_codes(place, categories, column.cat.codes.to_numpy(), True)
+    if column.dtype.kind in "OUS":
+        labels = column.to_numpy(dtype=object)
+        is_declared = str(column.dtype).startswith("dictionary")
+        if is_declared or any(isinstance(label, (str, bytes)) for label in labels):
+            return Factor.of_labels(place, labels, is_declared)
+    return None
+
+
+def _pandas_numbers(name: Any, column: Any) -> Array:
+    if column.dtype.kind in "mMc":
+        raise not_numeric(name, f"dtype {column.dtype}")
+    try:
+        if column.dtype.kind == "O":
+            return _numbers(column.to_numpy(dtype=object))
+        return column.to_numpy(dtype=np.float64, na_value=np.nan)
+    except (TypeError, ValueError) as error:
+        raise not_numeric(name, str(error)) from error

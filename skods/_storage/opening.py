@@ -9,26 +9,31 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import check_array
 
+from .._utils.missing import as_labels
 from .._utils.typing import Array, Matrix
-from .base import MISSING_ADVICE, Storage
-from .bed import BedStorage, is_bed
-from .dask import DaskStorage
+from .base import Storage
+from .bed import BedStorage, FileSet, is_bed, is_bed_list
+from .dask import DaskStorage, without_mask
 from .decoded import MaskedStorage
 from .dense import DenseStorage
-from .frames import frame_values, numeric_array, reject_lazy_frame
+from .frames import array_values, frame_values, is_frame, reject_lazy_frame
+from .indicators import require_numbers
+from .levels import Factor
+from .row_labels import warn_if_misaligned
 from .sparse import SparseStorage
+from .views import joined_names, side_by_side
 
 
 class Composite(ABC):
     """An X that is made of others."""
 
     @abstractmethod
-    def _open(self, allow_missing: bool) -> Storage: ...
+    def _open(self) -> Storage: ...
 
 
 def is_foreign(X: Matrix) -> bool:
     """Whether scikit-learn would not know how to read X."""
-    return isinstance(X, Composite) or is_bed(X)
+    return isinstance(X, Composite) or is_bed(X) or is_bed_list(X)
 
 
 def is_dask_array(X: Matrix) -> bool:
@@ -43,32 +48,60 @@ def open_storage(X: Matrix, names: Array | None = None) -> Storage:
     return SparseStorage(X, names) if sparse.issparse(X) else DenseStorage(X, names)
 
 
-def check_features(X: Matrix, allow_missing: bool = False) -> Storage:
-    """Open X. NaN and infinity are left for the first pass over it to find."""
-    if is_foreign(X):
-        return X._open(allow_missing) if isinstance(X, Composite) else BedStorage(X)
+def check_features(
+    X: Matrix, allow_missing: bool = False, *, allow_factors: bool = False
+) -> Storage:
+    """Open X. Missing and infinite entries are left for the first pass over it to find.
+
+    With ``allow_factors``, the caller must see to the storage's `factors`.
+    """
+    storage = _open(X)
+    if not allow_factors:
+        require_numbers(storage)
+    return storage
+
+
+def _open(X: Matrix) -> Storage:
+    if isinstance(X, Composite):
+        return X._open()
+    if is_bed(X):
+        return BedStorage(FileSet.of(X))
+    if is_bed_list(X):
+        parts = [_open(file) for file in X]
+        require_equal_heights(parts)
+        warn_if_misaligned({f"X[{place}]": file for place, file in enumerate(X)})
+        return side_by_side(parts, joined_names(parts))
     if is_dask_array(X):
-        return open_storage(_check_dask_array(X))
+        return open_storage(without_mask(_check_dask_array(X)))
     reject_lazy_frame("X", X)
-    names = None
-    if hasattr(X, "columns") and hasattr(X, "dtypes"):
+    if is_frame(X):
         names = np.fromiter(X.columns, dtype=object)
-        X = frame_values(X)
-    elif np.ma.is_masked(X):
-        if allow_missing and X.ndim == 2 and X.dtype.kind in "biuf":
-            return MaskedStorage(X, None)
-        column = np.argmax(np.atleast_2d(X.mask).any(axis=0))
-        raise ValueError(
-            f"Input X has masked (missing) values in column {column}. {MISSING_ADVICE}"
-        )
-    elif isinstance(X, (list, tuple, np.ndarray)):
-        X = numeric_array(np.asarray(X))
+        parts = [_open_matrix(*part) for part in frame_values(X)]
+        storage = parts[0] if len(parts) == 1 else side_by_side(parts, names)
+        storage.names = names
+        return storage
+    if np.ma.is_masked(X) and X.ndim == 2 and X.dtype.kind in "biuf":
+        return MaskedStorage(X, None)
+    if isinstance(X, (list, tuple, np.ndarray)):
+        return _open_matrix(*array_values(as_labels(X)))
+    return _open_matrix(X, [])
+
+
+def _open_matrix(X: Matrix, factors: list[Factor]) -> Storage:
     # A plain matrix needs nothing more, and check_array would be a tenth of a small fit.
     if not (isinstance(X, np.ndarray) and X.ndim == 2 and X.size and X.dtype.kind in "biuf"):
         X = check_array(X, accept_sparse=("csc", "csr"), ensure_all_finite=False, input_name="X")
     if X.dtype.kind not in "biuf":
         raise ValueError(f"X must hold numbers; got dtype {X.dtype}.")
-    return open_storage(X, names)
+    storage = open_storage(X)
+    storage.factors = tuple(factors)
+    return storage
+
+
+def require_equal_heights(parts: list[Storage]) -> None:
+    heights = [part.n_rows for part in parts]
+    if len(set(heights)) > 1:
+        raise ValueError(f"The parts must have the same number of rows; got {heights}.")
 
 
 def _check_dask_array(X: Matrix) -> Matrix:

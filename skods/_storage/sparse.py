@@ -8,7 +8,8 @@ import numpy as np
 
 from .._utils.jit import kernel
 from .._utils.typing import Array, Matrix
-from .base import Storage
+from .base import MISSING_CALL, Storage, first_with_missing_call
+from .passes import Gaps
 
 
 @kernel
@@ -16,7 +17,7 @@ def _stored_sums(
     arrays: tuple[Array, Array, Array],
     by_rows: bool,
     shift: Array,
-    fill: Array | None,
+    gaps: Gaps,
     vectors: Array,
     out: Array,
 ) -> None:
@@ -27,8 +28,8 @@ def _stored_sums(
             other = np.int64(indices[entry])
             i, j = (line, other) if by_rows else (other, line)
             d = data[entry] - shift[j]
-            if fill is not None and d != d:
-                d = fill[j] - shift[j]
+            if gaps is not None and (d != d or data[entry] == gaps[1]):
+                d = gaps[0][j] - shift[j]
             weight = vectors[i, 0]
             out[j, 0] += weight * d
             out[j, 1] += vectors[i, 1] * d
@@ -48,9 +49,11 @@ class SparseStorage(Storage):
 
     def __init__(self, X: Matrix, names: Array | None) -> None:
         if not X.has_canonical_format or X.dtype.itemsize > 8:
-            X = X.astype(np.float64, copy=True)
+            has_codes, X = X.dtype == np.int8, X.astype(np.float64, copy=True)
             X.sum_duplicates()
+            X = X.astype(np.int8) if has_codes and (np.abs(X.data) <= 127).all() else X
         super().__init__(X, names)
+        self._code = float(MISSING_CALL if X.dtype == np.int8 else np.nan)
 
     @property
     def n_stored(self) -> int:
@@ -59,9 +62,17 @@ class SparseStorage(Storage):
     def take(self, rows: Array | slice, columns: Array | slice) -> Array:
         part = self.X[rows] if isinstance(columns, slice) else self.X[:, columns][rows]
         values = part.toarray().astype(np.float64)
-        return (
-            values if self.fill is None else np.where(np.isnan(values), self.fill[columns], values)
-        )
+        if self.fill is not None:
+            np.copyto(values, self.fill[columns], where=self._is_missing(values))
+        return values
+
+    def _is_missing(self, values: Array) -> Array:
+        return np.isnan(values) | (values == self._code)
+
+    def coded_missing(self, suspects: Array | None = None) -> int | None:
+        if not self.has_codes or self.X.data.min(initial=0) > MISSING_CALL:
+            return None
+        return first_with_missing_call(self, self.X.min(axis=0).toarray().ravel())
 
     def moments(self, shift: Array, weights: Array, y: Array) -> Array:
         pair = np.stack([weights, weights * y])
@@ -96,7 +107,7 @@ class SparseStorage(Storage):
         block = self.X[:, columns].tocsc().astype(np.float64, copy=False)
         if self.fill is not None:
             fill = np.repeat(self.fill[columns], np.diff(block.indptr))
-            np.copyto(block.data, fill, where=np.isnan(block.data))
+            np.copyto(block.data, fill, where=self._is_missing(block.data))
         block.data -= np.repeat(shift[columns], np.diff(block.indptr))
         return block
 
@@ -104,7 +115,6 @@ class SparseStorage(Storage):
         X = self.X
         out = np.zeros((self.n_features, count))  # a column's sums share a cache line
         arrays = (X.data, X.indices, X.indptr)
-        _stored_sums(
-            arrays, X.format == "csr", shift, self.fill, np.ascontiguousarray(vectors.T), out
-        )
+        gaps = None if self.fill is None else (self.fill, self._code)
+        _stored_sums(arrays, X.format == "csr", shift, gaps, np.ascontiguousarray(vectors.T), out)
         return out.T

@@ -10,6 +10,33 @@ import numpy as np
 
 from .._utils.typing import Array
 from .base import ALL, Storage
+from .decoded import GatheredRows
+from .variants import Variants
+
+
+def side_by_side(parts: list[Storage], names: Array | None) -> Storage:
+    """A stack that keeps what its parts know of their columns."""
+    stack = StackedStorage(parts, names)
+    if any(part.variants is not None for part in parts):
+        stack.variants = Variants.joined(
+            [part.variants or Variants.unknown(part.n_features) for part in parts]
+        )
+    stack.factors = tuple(
+        factor._replace(column=own.start + factor.column)
+        for part, own in stack._spans
+        for factor in part.factors
+    )
+    return stack
+
+
+def joined_names(parts: list[Storage]) -> Array | None:
+    if all(part.names is None for part in parts):
+        return None
+    names: list[str] = []
+    for part in parts:
+        places = range(len(names), len(names) + part.n_features)
+        names += [f"x{j}" for j in places] if part.names is None else map(str, part.names)
+    return np.array(names, dtype=object)
 
 
 class StackedStorage(Storage):
@@ -125,14 +152,6 @@ class StackedStorage(Storage):
     def column_sums(self) -> Array:
         return np.concatenate([part.column_sums() for part in self.parts])
 
-    def reject_non_finite(self, column_sums: Array | None = None) -> None:
-        if column_sums is None:
-            self.reject_coded_missing()
-            column_sums = self.column_sums()
-        super().reject_non_finite(column_sums)
-        for part, own in self._spans:  # a row that was left out spoils the sums too
-            part.reject_non_finite(column_sums[own])
-
     def coded_missing(self, suspects: Array | None = None) -> int | None:
         for part, own in self._spans:
             column = part.coded_missing(None if suspects is None else suspects[own])
@@ -142,11 +161,12 @@ class StackedStorage(Storage):
 
 
 class RowsOf(Storage):
-    """Passes read all rows of the whole, and give the others no weight."""
+    """Passes read all rows of the whole, and give the others no weight, so they must be finite."""
 
     def __init__(self, whole: Storage, rows: Array) -> None:
         super().__init__(SimpleNamespace(shape=(rows.size, whole.n_features)), whole.names)
         self.whole, self.rows, self.fill = whole, rows, whole.fill
+        self.variants = whole.variants
 
     @property
     def n_bytes(self) -> int:
@@ -186,7 +206,10 @@ class RowsOf(Storage):
         return self.whole.gram(shift, self._spread(weights), columns, n_new)
 
     def coded_missing(self, suspects: Array | None = None) -> int | None:
-        return self.whole.coded_missing(suspects)
+        return GatheredRows(self.whole, self.rows).coded_missing(suspects)
 
-    def reject_non_finite(self, column_sums: Array | None = None) -> None:
-        self.whole.reject_non_finite(column_sums)
+    def column_sums(self) -> Array:
+        sums = self.whole.column_sums()
+        return (
+            sums if np.isfinite(sums).all() else GatheredRows(self.whole, self.rows).column_sums()
+        )

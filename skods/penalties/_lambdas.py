@@ -113,7 +113,7 @@ def resolve_lambdas(lambdas: Any, columns: Columns, fdr: float) -> Array:
     if isinstance(lambdas, str):
         check_choice("lambdas", lambdas, _KINDS, " or a non-increasing array")
         n = columns.n_samples and max(
-            columns.n_samples - columns.covariates.size, min(columns.n_samples, 1)
+            columns.n_samples - columns.n_adjusted, min(columns.n_samples, 1)
         )
         return _sequence(lambdas, size, fdr, n, groups and np.maximum(groups.ranks, 1))
     if hasattr(lambdas, "iloc") and any(isinstance(label, str) for label in lambdas.index):

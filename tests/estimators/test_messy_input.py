@@ -158,7 +158,6 @@ BAD_FITS = [
     ((X * 1e200, y, None), "column 0 of X are too large or too small"),
     ((X * 1e-200, y, None), "column 0 of X are too large or too small"),
     ((X, y[:-1], None), "X has 60 rows and y 59"),
-    ((X, np.c_[y, y], None), "single target"),
     ((X, np.where(np.arange(60) == 3, np.nan, y), None), "y contains NaN, in row 3"),
     ((X, pd.Series([None, *y[1:]], dtype="Float64"), None), "y .*(NaN|missing)"),
     ((X, ["a"] * 60, None), "y must hold numbers"),
@@ -177,6 +176,11 @@ def test_bad_input_names_its_cause(arguments, message):
             clone(model).fit(*arguments)
     with pytest.raises(ValueError, match=message):
         dantzig_path(*arguments[:2], sample_weight=arguments[2])
+
+
+def test_multi_split_takes_one_target():
+    with pytest.raises(ValueError, match="single target"):
+        MultiSplitDantzigSelector().fit(X, np.c_[y, y])
 
 
 @pytest.mark.parametrize(("features", "message"), BAD_FEATURES, ids=[m for _, m in BAD_FEATURES])
