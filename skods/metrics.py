@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._utils.columns import in_order_of, labels_of
 from ._utils.typing import Array
 
 __all__ = ["false_discovery_proportion", "power"]
@@ -20,9 +21,10 @@ def false_discovery_proportion(true_coef: ArrayLike, coef: Any) -> float:
     ----------
     true_coef : array-like of shape (n_features,)
         Coefficients or a boolean mask (not indices). Only which entries are non-zero matters.
+        An array may have a row for each target or class.
     coef : array-like of shape (n_features,), or list of arrays
         The same for the selection, or disjoint sets of indices such as ``sets_``. A set is one
-        discovery, which is true if it holds a signal.
+        discovery, which is true if it holds a signal. Two Series are matched by label.
 
     Returns
     -------
@@ -48,9 +50,10 @@ def power(true_coef: ArrayLike, coef: Any) -> float:
     ----------
     true_coef : array-like of shape (n_features,)
         Coefficients or a boolean mask (not indices). Only which entries are non-zero matters.
+        An array may have a row for each target or class.
     coef : array-like of shape (n_features,), or list of arrays
         The same for the selection, or disjoint sets of indices such as ``sets_``. A set is one
-        discovery, which is true if it holds a signal.
+        discovery, which is true if it holds a signal. Two Series are matched by label.
 
     Returns
     -------
@@ -80,11 +83,25 @@ def _hits(true_coef: ArrayLike, coef: Any) -> tuple[Array, int]:
     return np.array([signals[found].any() for found in coef], dtype=bool), int(signals.sum())
 
 
+def _by_label(true_coef: Any, coef: Any) -> tuple[Any, Any]:
+    """Both in one order, if both are a Series or a dict."""
+    wanted, found = labels_of(true_coef), labels_of(coef)
+    if wanted is None or found is None or len(wanted) != len(found):
+        return true_coef, coef
+    if wanted == list(range(len(wanted))) and set(found) != set(wanted):
+        return true_coef, coef  # a Series that was given no index
+    truth = in_order_of(wanted, "true_coef", true_coef, "feature")
+    return truth, in_order_of(wanted, "coef", coef, "feature")
+
+
 def _masks(true_coef: ArrayLike, coef: ArrayLike) -> tuple[Array, Array]:
+    true_coef, coef = _by_label(true_coef, coef)
     truth, estimate = np.asarray(true_coef, dtype=float), np.asarray(coef, dtype=float)
+    # With several targets or classes, a feature counts if any of its coefficients does.
+    truth, estimate = (np.abs(x).sum(axis=0) if x.ndim == 2 else x for x in (truth, estimate))
     if truth.ndim != 1 or truth.shape != estimate.shape:
         raise ValueError(
-            "true_coef and coef must be 1-D, with one entry per feature; got shapes "
+            "true_coef and coef must have one entry per feature; got shapes "
             f"{truth.shape} and {estimate.shape}."
         )
     if np.isnan(truth).any() or np.isnan(estimate).any():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._estimators.base import BaseSelector
 from .._estimators.families import FamilySelector
 from .._families import resolve_family
-from .._utils.columns import Columns
+from .._utils.columns import NO_COLUMNS, Columns
 from .._utils.parameters import check_integer, invalid
 from .._utils.typing import Array
 
@@ -36,15 +37,30 @@ def axes_or_new(ax: Axes | None, size: tuple[float, float] | None = None) -> Axe
     return pyplot.subplots(figsize=size, layout="constrained")[1]
 
 
+def per_column(name: str, values: Any, columns: Columns) -> Array:
+    """One value for each column, matched by label if they have any."""
+    array = np.asarray(columns.align(name, values))
+    if array.shape != (columns.size,):
+        raise invalid(name, f"of shape ({columns.size},)", array.shape)
+    return array
+
+
+def columns_of(model: Any, size: int, names: Any = None) -> Columns:
+    """The columns as the model saw them, or else under these ``names``."""
+    names = getattr(model, "feature_names_in_", getattr(model, "_other_names", None) or names)
+    names = None if names is None else np.fromiter(names, dtype=object)
+    return Columns(size, math.inf, names, getattr(model, "_covariates", NO_COLUMNS))
+
+
 def column_names(given: ArrayLike | None, n_features: int, model: Any = None) -> Array:
     given = getattr(model, "feature_names_in_", None) if given is None else given
     if given is None:
         return np.char.add("x", np.arange(n_features).astype(str))
-    seen = getattr(model, "feature_names_in_", None)
-    names = np.asarray(Columns(n_features, None, seen).align("feature_names", given)).astype(str)
-    if names.shape != (n_features,):
-        raise invalid("feature_names", f"of shape ({n_features},)", names.shape)
-    return names
+    columns = columns_of(model, n_features)._replace(covariates=NO_COLUMNS)
+    # Names may well be indexed by themselves, as the columns of a frame are.
+    if columns.names is None and hasattr(given, "iloc") and list(given.index) == list(given):
+        given = list(given)
+    return per_column("feature_names", given, columns).astype(str)
 
 
 def largest(sizes: Array, max_features: int) -> Array:
@@ -57,7 +73,9 @@ def family_of(model: Any) -> Any:
 
 
 def discoveries_of(model: Any) -> Array:
-    return model._discoveries() if isinstance(model, BaseSelector) else model.coef_ != 0
+    if isinstance(model, BaseSelector):
+        return model._discoveries()
+    return np.atleast_2d(model.coef_).any(axis=0)
 
 
 def selection_title(model: Any, shown: int | None = None) -> str:

@@ -7,13 +7,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._utils.columns import Columns
+from .._storage.variants import Variants
 from .._utils.docstrings import with_shared_passages
-from .._utils.parameters import check_integer, invalid
+from .._utils.parameters import check_integer
+from .._utils.typing import Array
 from ._common import (
     axes_or_new,
     column_names,
+    columns_of,
     fitted_attribute,
+    per_column,
     say_nothing_selected,
     selection_title,
 )
@@ -43,8 +46,9 @@ def plot_inclusion(
     model : CredibleSetSelector
         A fitted selector.
     positions : array-like of shape (n_features,), optional
-        Where each column stands, such as its place on the genome. By default, its index. Entries
-        for the covariates may be left out.
+        Where each column stands, such as its place on the genome. A Series or a dict is matched
+        by label, and the covariates may be left out. By default, a variant stands at its position
+        in the PLINK file, with the chromosomes end to end, and any other column at its index.
     feature_names : array-like of shape (n_features,), optional
         By default, the column names seen in ``fit``.
     max_sets : int, default=10
@@ -56,17 +60,11 @@ def plot_inclusion(
     names = (
         column_names(feature_names, chances.size, model) if labels is None else labels.astype(str)
     )
-    counted, x = (
-        np.delete(np.arange(chances.size), model._covariates),
-        np.arange(chances.size) * 1.0,
-    )
-    if positions is not None and np.shape(positions) == counted.shape != x.shape:
-        x[counted] = positions
-    elif positions is not None:
-        seen = getattr(model, "feature_names_in_", None)
-        x = np.asarray(Columns(x.size, None, seen).align("positions", positions), dtype=float)
-        if x.shape != chances.shape:
-            raise invalid("positions", f"of shape ({chances.size},)", x.shape)
+    counted = np.delete(np.arange(chances.size), model._covariates)
+    if positions is None:
+        x, axis = _default_positions(model, counted)
+    else:
+        x, axis = _given_positions(model, positions, feature_names, counted), {"xlabel": "Position"}
     check_integer("max_sets", max_sets, 0)
     ax = axes_or_new(ax, (8.5, 4.0))
     others = counted[~model._discoveries()[counted]]
@@ -86,6 +84,37 @@ def plot_inclusion(
             loc="upper left",
             bbox_to_anchor=(1, 1),
         )
-    ax.set(xlabel="Column" if positions is None else "Position", ylabel="Inclusion probability")
+    ax.set(**axis, ylabel="Inclusion probability")
     ax.set(ylim=(-0.03, 1.05), title=selection_title(model))
     return ax
+
+
+def _given_positions(model: Any, positions: Any, feature_names: Any, counted: Array) -> Array:
+    size = model.n_features_in_
+    columns = columns_of(model, size, feature_names)
+    aligned = columns.align("positions", positions)
+    x = np.zeros(size)
+    if np.shape(aligned) == counted.shape:
+        x[counted] = aligned
+        return x
+    return per_column("positions", np.asarray(aligned), columns).astype(float)
+
+
+def _default_positions(model: Any, counted: Array) -> tuple[Array, dict[str, Any]]:
+    """Where the columns stand, and the settings of the axis."""
+    x = np.arange(float(model.n_features_in_))
+    if model._variants is None:
+        return x, {"xlabel": "Column"}
+    chromosomes, positions, *_ = Variants(*model._variants).take(counted)
+    if np.isnan(positions).any() or not positions.any():
+        return x, {"xlabel": "Column"}
+    labels = list(dict.fromkeys(chromosomes))
+    if len(labels) == 1:
+        x[counted] = positions
+        return x, {"xlabel": f"Position on chromosome {labels[0]}" if labels[0] else "Position"}
+    members = [chromosomes == label for label in labels]
+    spans = np.array([np.ptp(positions[own]) for own in members])
+    starts = np.append(0.0, np.cumsum(spans + max(1.0, 0.01 * spans.sum())))[:-1]
+    for own, start in zip(members, starts):
+        x[counted[own]] = start + positions[own] - positions[own].min()
+    return x, {"xlabel": "Chromosome", "xticks": starts + spans / 2, "xticklabels": labels}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -39,17 +40,23 @@ def plot_path(
     alphas : array-like of shape (n_alphas,)
         The grid from `~skods.dantzig_path`.
     coefs : array-like of shape (n_features, n_alphas)
-        Its coefficients.
+        Its coefficients. With a first axis of targets or classes, their norm is drawn.
     feature_names : array-like of shape (n_features,), optional
         Names for the legend.
     max_features : int, default=10
         How many of the largest paths to colour and name. The others are grey.
     {axes}
     """
+    rows: Any = coefs
+    labelled = SimpleNamespace()
+    if hasattr(rows, "iloc") and list(rows.index) != list(range(len(rows))):
+        labelled.feature_names_in_ = rows.index
     alphas, coefs = np.asarray(alphas), np.asarray(coefs)
-    if coefs.ndim != 2 or coefs.shape[1:] != alphas.shape:
+    if coefs.ndim not in (2, 3) or coefs.shape[-1:] != alphas.shape:
         raise invalid("coefs", f"of shape (n_features, {alphas.size})", coefs.shape)
-    names = column_names(feature_names, len(coefs))
+    quantity = "Coefficient" if coefs.ndim == 2 else "Norm of the coefficients"
+    coefs = coefs if coefs.ndim == 2 else np.linalg.norm(coefs, axis=0)
+    names = column_names(feature_names, len(coefs), labelled)
     sizes = np.abs(coefs).sum(axis=1)
     named = largest(sizes, max_features)
     others = np.setdiff1d(np.flatnonzero(sizes), named)
@@ -64,7 +71,7 @@ def plot_path(
     else:
         say_nothing_selected(ax)
     _alpha_axis(ax)
-    ax.set_ylabel("Coefficient")
+    ax.set_ylabel(quantity)
     return ax
 
 
