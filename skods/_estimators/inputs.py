@@ -12,7 +12,8 @@ from .._families import Response, build_response, resolve_family
 from .._families.targets import without_excluded
 from .._storage import check_features, warn_if_misaligned
 from .._storage.excluded import stand_ins
-from .._utils.missing import warn_if_coded
+from .._storage.row_labels import row_keys
+from .._utils.missing import as_labels, is_missing, name_rows, warn_if_coded
 from .._utils.parameters import check_choice, check_flag
 from .._utils.typing import Array, Matrix
 
@@ -77,3 +78,11 @@ def check_scored_rows(X: Matrix, y: Any, sample_weight: Any, offset: Any = None)
         weights = np.asarray(sample_weight) if has_weights else None
         for target in np.atleast_2d(values.T):
             warn_if_coded("y", target, weights)
+
+
+def check_row_groups(X: Matrix, y: Any, groups: Any) -> None:
+    """Check the labels that a splitter gets."""
+    missing = is_missing(np.atleast_1d(as_labels(groups)))
+    if missing.any():
+        raise ValueError(f"groups has a missing label (NaN or None), in {name_rows(missing)}.")
+    warn_if_misaligned({"X": X, "groups": groups} if row_keys(X) else {"y": y, "groups": groups})
