@@ -1,6 +1,7 @@
 """Credible sets: averaging over sparse models, and reading sets off the draws.
 
-`evidence` states the model on some candidate columns, `sweep` keeps one model's statistics,
-`moves` is the sampler, `chains` runs it, `candidates` chooses the columns, `posterior` ties those
-together, and `sets` turns draws into discoveries.
+Start at `posterior.find_posterior`. It sees the data only through `statistics.Statistics`, which
+`sources` implements. `leads` finds one good model, `screen` the units that could change it, and
+`regions` splits those up. `evidence` holds a region's arrays, on which `chains` runs the sampler in
+`moves`. `sets` turns the draws into discoveries.
 """

@@ -1,96 +1,143 @@
-"""Several chains of the sampler, run side by side."""
+"""One chain in one region. All is plain data, so that it can travel to a worker."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from functools import partial
+import copy
+from functools import cache
+from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 
-from .._utils.parallel import run_tasks
+from .._families.family import LOG_LIKELIHOOD, likelihood_kernel
+from .._utils.jit import Callback, Loop
 from .._utils.progress import Progress
 from .._utils.typing import Array
-from .evidence import LARGEST_RIDGE, MOST_SLOTS, Evidence
-from .moves import EXTRA_UNIFORMS, State, run_sweeps
-from .sweep import Fit
+from .moves import BLOCKED, COLUMNS, OUTGROWN, State, Work
+from .prior import LARGEST_RIDGE
+from .regions import Region
+from .regression import Fit
+from .statistics import Exact
+from .sweeps import Draws, run_sweeps
 
-_WORK_BETWEEN_CHECKS = 4e8  # multiply-adds, so that Ctrl-C is noticed at once
-_SPARE_SLOTS = 12
-
-
-@dataclass(frozen=True)
-class Chain:
-    """A chain's place, and the draws of its latest run. Plain data, so that it can travel."""
-
-    slots: Array
-    ridges: Array
-    #: For each draw, the unit in each slot, or -1.
-    draws: Array
-    coef_sums: Array
-
-    @classmethod
-    def starting_at(cls, units: Array, ridges: Array | None = None) -> Chain:
-        ridges = np.full(2, LARGEST_RIDGE / 2) if ridges is None else ridges
-        return cls(units.astype(np.int64), ridges, np.empty((0, 0), np.int32), np.empty(0))
-
-    @property
-    def units(self) -> Array:
-        return self.slots[self.slots >= 0]
-
-    @property
-    def fullest(self) -> int:
-        """The most units in a recent draw."""
-        recent = self.draws[len(self.draws) // 2 :] >= 0
-        return int(recent.sum(axis=1).max(initial=self.units.size))
+_WORK_BETWEEN_CHECKS = 3e8  # multiply-adds, so that Ctrl-C is noticed at once
+_NOTHING = np.empty((0, 0))
+_NO_FAMILY = Exact(
+    np.empty((0, 0), np.float32), _NOTHING, _NOTHING, _NOTHING, np.empty(0), _NOTHING, 1.0
+)
 
 
-class Sampler:
-    """Runs chains whose models may hold up to ``most_columns`` columns."""
-
-    def __init__(
-        self, most_columns: int, rng: np.random.Generator, n_jobs: int | None, progress: Progress
-    ) -> None:
-        self.most_columns = most_columns
-        self.rng, self.n_jobs, self.progress = rng, n_jobs, progress
-
-    def run(self, evidence: Evidence, chains: list[Chain], n_draws: int) -> list[Chain]:
-        """The next draws of each chain. A run that fills its slots is repeated with more."""
-        limit = min(self.most_columns, MOST_SLOTS, evidence.weights.size)
-        fullest = max(chain.fullest for chain in chains)
-        while True:
-            n_slots = min(int(1.3 * fullest) + _SPARE_SLOTS, limit)
-            task = partial(_advance, evidence, n_slots, self.most_columns, n_draws, self.progress)
-            seeds = self.rng.integers(2**63, size=len(chains)).tolist()
-            chains = run_tasks(task, list(zip(chains, seeds)), self.n_jobs, self.progress, None)
-            sizes = np.concatenate([(chain.draws >= 0).sum(axis=1) for chain in chains])
-            fullest = int(sizes.max())
-            if n_slots == limit or (sizes == n_slots).mean() < 0.002:
-                return chains
-            self.progress.say(f"the model outgrew {n_slots} slots")
+@likelihood_kernel
+def _no_kernel(data: Array, predictors: Array) -> float:
+    """Squared loss needs no correction, but shares the compiled loop with the families."""
+    return np.nan
 
 
-def _advance(
-    evidence: Evidence,
-    n_slots: int,
-    most_columns: int,
+class Chain(NamedTuple):
+    state: State
+    #: The draws of its latest run, and how often in that a signal found no room.
+    draws: Draws | None = None
+    blocked: int = 0
+
+
+def start_chain(region: Region, units: Array, ridge: float, seed: int) -> Chain:
+    """At the ridge regression on ``units``."""
+    evidence, (q, m) = region.evidence, region.evidence.scores.shape
+    columns, coefs, held = (
+        evidence.columns(units),
+        np.zeros((q, m)),
+        np.zeros(region.units.size, bool),
+    )
+    block = evidence.gram[np.ix_(columns, columns)] + ridge * np.eye(columns.size)
+    coefs[:, columns], held[units] = np.linalg.solve(block, evidence.b[:, columns].T).T, True
+    used = np.flatnonzero((coefs != evidence.centre).any(axis=0))
+    step, variance = (coefs - evidence.centre)[:, used], 1.0
+    if evidence.degrees:
+        change = (
+            step * (step @ evidence.gram[np.ix_(used, used)] - 2 * evidence.scores[:, used])
+        ).sum()
+        variance = (
+            evidence.squares + max(change, 0.0) + ridge * (coefs**2).sum()
+        ) / evidence.degrees
+    fixed = np.zeros((q, len(region.exact.directions) - m if region.exact else 0))
+    ridges = np.array([ridge, LARGEST_RIDGE / 2])
+    return Chain(
+        State(held, coefs, fixed, np.array([variance]), ridges, np.array([seed], np.uint64))
+    )
+
+
+def advance(
+    region: Region,
+    kernel: Callback | None,
+    chain: Chain,
     n_draws: int,
+    expected: Array,
     progress: Progress,
-    seeded: tuple[Chain, int],
 ) -> Chain:
-    chain, rng = seeded[0], np.random.default_rng(seeded[1])
-    sizes, m = np.diff(evidence.starts), evidence.b.size
-    capacity = min(int(np.sort(sizes)[-n_slots:].sum()), most_columns)
-    units = chain.units[:n_slots]
-    units = units[sizes[units].cumsum() <= capacity]
-    # Given the model, every arrangement of it in the slots is as likely.
-    slots = rng.permutation(np.pad(units, (0, n_slots - units.size), constant_values=-1))
-    fit = Fit.empty(m, capacity, int(sizes.max()))
-    state = State.of(evidence, slots, chain.ridges.copy(), capacity)
-    draws, coef_sums = np.empty((n_draws, n_slots), np.int32), np.zeros(m)
-    batch = min(max(8, int(_WORK_BETWEEN_CHECKS / (m * capacity * (capacity + 50)))), 256)
+    """The next draws. ``expected`` is how many units each window usually holds."""
+    evidence, exact, state = region.evidence, region.exact or _NO_FAMILY, chain.state
+    (q, m), edges = state.coefs.shape, evidence.starts[region.windows[:, :2]]
+    exact = exact._replace(data=exact.data.copy())  # a kernel may keep scratch in it
+    windows = np.insert(region.windows, 2, expected, axis=1)
+    width, widest = int(np.diff(edges).max()), int(np.diff(evidence.starts).max())
+    capacity = min(width, (2 * int(expected.max()) + 20) * widest)
+    cost = (expected.sum() + 4) * widest * (capacity + 20) * (width + q * exact.curvatures.size)
+    batch = 4 * int(min(max(_WORK_BETWEEN_CHECKS / cost, 1), 128))
+    rng, blocked = np.random.default_rng(state.seed), 0
+    draws = Draws(
+        np.zeros((n_draws, state.held.size), bool),
+        np.empty(n_draws),
+        np.zeros((q, m)),
+        np.zeros((m, q, q)),
+        np.zeros((2, 3)),
+    )
     for start in range(0, n_draws, batch):
-        progress.check()
-        part = draws[start : start + batch]
-        uniforms = rng.random((len(part), n_slots + EXTRA_UNIFORMS))
-        run_sweeps(evidence, fit, state, uniforms, part, coef_sums)
-    return replace(chain, slots=slots, ridges=state.ridges, draws=draws, coef_sums=coef_sums)
+        part = slice(start, min(start + batch, n_draws))
+        chi_squares = rng.chisquare(evidence.degrees or 1.0, part.stop - start)
+        while True:
+            progress.check()
+            moved, work = copy.deepcopy(state), _work_for(region, exact, state)
+            capacity = max(capacity, min(width, int(work.counts[COLUMNS])))
+            fresh = Draws(draws.held[part], draws.fitness[part], *map(np.copy, draws[2:]))
+            arguments = (
+                exact,
+                evidence,
+                windows,
+                Fit.empty(evidence, width, capacity),
+                moved,
+                work,
+                chi_squares,
+                fresh,
+            )
+            _loop(tuple(map(numba.typeof, arguments)))((kernel or _no_kernel).compiled, *arguments)
+            if not work.counts[OUTGROWN]:
+                break
+            capacity, draws.held[part] = min(2 * capacity, width), False
+        state, blocked = moved, blocked + int(work.counts[BLOCKED])
+        draws = Draws(draws.held, draws.fitness, *fresh[2:])
+    return Chain(state, draws, blocked)
+
+
+def _work_for(region: Region, exact: Exact, state: State) -> Work:
+    evidence, count = region.evidence, state.held.size
+    counts = np.zeros(OUTGROWN + 1, np.int64)
+    counts[:2] = np.bincount(evidence.kinds[state.held], minlength=2)
+    counts[COLUMNS] = np.diff(evidence.starts) @ state.held
+    return Work(
+        counts=counts,
+        members=np.zeros(count + 2, np.int64),
+        trial=state.coefs.copy(),
+        synced=evidence.centre.copy(),
+        scores=evidence.scores.copy(),
+        weights=np.zeros(count),
+        odds=np.zeros(count),
+        shift=np.zeros(exact.slopes.shape),
+        trial_shift=np.zeros(exact.slopes.shape),
+        predictors=np.zeros(exact.predictors.shape),
+        correction=np.zeros(1),
+    )
+
+
+@cache
+def _loop(argument_types: tuple[Any, ...]) -> Any:
+    return Loop(run_sweeps, (LOG_LIKELIHOOD, *argument_types)).compiled

@@ -1,124 +1,117 @@
-"""The model that the sampler draws from, on a set of candidates.
-
-A *unit* enters or leaves as a whole: a column, a group of orthonormal columns, or the indicator of
-one observation, which lets that observation be an outlier.
-"""
+"""The arrays that the sampler needs for some units."""
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from .._design import Gram
-from .._families import LinearResponse
+from .._utils.memory import require_memory
 from .._utils.typing import Array
-from .units import Units
+from .statistics import Exact, Statistics
+from .units import similarities, spans
 
-#: On unit-norm columns, effects are N(0, sigma^2 / ridge). Smaller ones could not be seen.
-LARGEST_RIDGE = 1 / 9
-SMALLEST_RIDGE = 1e-9
-#: The most units in a model.
-MOST_SLOTS = 1000
-# The prior of one more signal, and of one more outlier, over that of one fewer.
-_DECAY = (0.9, 0.7)
-# Among few columns, that alone would make a column probable.
-_LARGEST_ODDS = (0.25, 0.05)
-# An observation that is all there is to a column is 1 plus this many times as likely an outlier.
-_LEVERAGE = 2.5
-# So many imagined observations hold sigma at a known value.
-_CERTAIN = 1e8
+# The exact likelihood is tried at these shares of the quadratic's step.
+_LENGTHS = (1.0, 0.6, 0.35, 0.15)
 
 
 class Evidence(NamedTuple):
-    #: The products of the unit-norm columns with each other, with y, and of y with itself.
+    """The `Statistics` of these columns, with all others held at the centre."""
+
     gram: Array
-    b: Array
-    total: float
+    scores: Array
+    centre: Array
+    squares: float
+    #: Those of all outputs together, or 0 if the variance is 1.
     degrees: float
     #: Unit u is the columns from ``starts[u]`` to ``starts[u + 1]``.
     starts: Array
-    #: The units from here on are outliers.
-    n_signals: int
-    #: Each unit's prior weight: the number of its exact copies.
+    kinds: Array
+    #: The binary logarithms of each unit's prior weight, and of a further factor for proposals.
     weights: Array
-    #: By kind, and number of that kind in the model: the prior odds of adding a given unit.
-    prior: Array
+    discounts: Array
+    populations: Array
+    #: For each kind, what other regions hold: units, dimensions, and squared effects over ridge.
+    outside: Array
+    room: int
+
+    def columns(self, units: Array) -> Array:
+        return spans(self.starts, units)
+
+    def links(self, left: Array, right: Array) -> Array:
+        """The `similarities` of these units."""
+        rows, columns, sizes = self.columns(left), self.columns(right), np.diff(self.starts)
+        scales = self.gram.diagonal().clip(1e-300) ** -0.5
+        block = self.gram[rows].take(columns, axis=1) * scales[rows, None] * scales[columns]
+        return similarities(block, sizes[left], sizes[right])
+
+    @property
+    def b(self) -> Array:
+        """The scores of the empty model."""
+        used = np.flatnonzero(self.centre.any(axis=0))
+        return self.scores + self.centre[:, used] @ self.gram[used]
 
 
-def prior_odds(n_units: float, kind: int) -> Array:
-    k = np.arange(MOST_SLOTS + 1)
-    return np.minimum(_DECAY[kind] * (k + 1) / np.maximum(n_units - k, 1), _LARGEST_ODDS[kind])
+def block_of(statistics: Statistics, units: Array) -> Array:
+    columns = statistics.units.columns(units)
+    purpose = f"Sampling {columns.size} linked columns together"
+    require_memory(3 * columns.size**2, purpose, "Thin them, or split X.")
+    return statistics.gram(columns)
 
 
-class Candidates:
-    """Some units of the design, with exact copies folded into the first, and some observations."""
-
-    def __init__(
-        self, response: LinearResponse, gram: Gram, catalogue: Units, units: Array, rows: Array
-    ) -> None:
-        self.response, self.catalogue, self.rows, self.all_units = response, catalogue, rows, units
-        columns, sizes = catalogue.columns(units)
-        block = gram.block(np.sort(columns))
-        if catalogue.is_grouped:
-            order = np.argsort(np.argsort(columns))
-            self.folded, self.signs = np.arange(units.size), np.ones(units.size)
-            self.units, self.columns, self.sizes, self._block = (
-                units,
-                columns,
-                sizes,
-                block[np.ix_(order, order)],
-            )
-            return
-        #: For each of `all_units`, the place of its first copy in `units`, and its sign.
-        self.folded, self.signs = _fold_copies(block)
-        kept = np.unique(self.folded, return_index=True)[1]
-        self.units, self.columns, self.sizes = units[kept], columns[kept], sizes[kept]
-        self._block = block if kept.size == units.size else block[np.ix_(kept, kept)]
-
-    def spread(self, coef: Array) -> Array:
-        """The w on Z for coefficients on the `columns`, which copies share equally."""
-        w = np.zeros(self.response.n_features)
-        if self.catalogue.is_grouped:
-            w[self.columns] = coef[: self.columns.size]
-        else:
-            w[self.all_units] = (
-                coef[self.folded] * self.signs / np.bincount(self.folded)[self.folded]
-            )
-        return w * self.unit
-
-    def evidence(self, sigma: float | None = None, discounts: Array | float = 1.0) -> Evidence:
-        """``sigma`` is the noise level if known. ``discounts`` multiply the units' weights."""
-        response, rows, m = self.response, self.rows, self.columns.size
-        design = response.design
-        # An indicator marks one observation, even if its row is repeated.
-        roots = np.sqrt(response.rows.shares[rows] / np.maximum(response.rows.counts[rows], 1))
-        fixed = design.fixed[:, rows] * roots
-        gram = np.empty((m + rows.size, m + rows.size))
-        gram[:m, :m], gram[m:, m:] = self._block, np.eye(rows.size) - fixed.T @ fixed
-        if rows.size:
-            gram[m:, :m] = design.take(self.columns, rows) * roots[:, None]
-            gram[:m, m:] = gram[m:, :m].T
-        leverages = (gram[m:, :m] ** 2).max(axis=1, initial=0.0)
-        b = np.concatenate([response.b[self.columns], response.y[rows] * roots])
-        #: The coefficient on Z that a coefficient of 1 stands for.
-        self.unit = response.y_scale if sigma is None else sigma / math.sqrt(response.n_samples)
-        return Evidence(
-            *(
-                gram,
-                b / self.unit,
-                *((1.0, float(response.degrees)) if sigma is None else (_CERTAIN,) * 2),
-            ),
-            np.cumsum(np.concatenate([[0], self.sizes, np.ones(rows.size, np.int64)])),
-            self.units.size,
-            np.concatenate([np.bincount(self.folded) * discounts, 1 + _LEVERAGE * leverages]),
-            np.array(
-                [prior_odds(self.catalogue.eligible.size, 0), prior_odds(response.n_samples, 1)]
-            ),
-        )
+def evidence_on(statistics: Statistics, units: Array, gram: Array) -> Evidence:
+    catalogue, columns = statistics.units, statistics.units.columns(units)
+    return Evidence(
+        gram=np.ascontiguousarray(gram),
+        scores=statistics.scores.take(columns, axis=1),
+        centre=statistics.centre.take(columns, axis=1),
+        squares=float(statistics.squares),
+        degrees=float(statistics.degrees * statistics.n_outputs),
+        starts=np.append(0, catalogue.sizes(units).cumsum()),
+        kinds=catalogue.kinds[units],
+        weights=np.log2(catalogue.weights[units]),
+        discounts=np.zeros(units.size),
+        populations=catalogue.populations,
+        outside=np.zeros((2, 3)),
+        room=statistics.room,
+    )
 
 
-def _fold_copies(block: Array) -> tuple[Array, Array]:
-    first = (np.abs(block) > 1 - 1e-10).argmax(axis=1)
-    return np.unique(first, return_inverse=True)[1], np.sign(block[np.arange(first.size), first])
+def discounted(evidence: Evidence, exact: Exact, statistics: Statistics, ridge: float) -> Evidence:
+    """Discount each promising unit by what the exact likelihood takes off its gain.
+
+    A quadratic overrates a column with few carriers, which would then crowd out other proposals.
+    """
+    gram, starts, likelihood = evidence.gram, evidence.starts, statistics.likelihood
+    active = np.flatnonzero(evidence.centre.any(axis=0))
+    loadings = np.linalg.solve(
+        gram[np.ix_(active, active)] + ridge * np.eye(active.size), gram[active]
+    )
+    left = np.maximum(gram.diagonal() - (loadings * gram[active]).sum(axis=0), 0.0) + ridge
+    steps = evidence.scores / left
+    steps[:, active] = 0.0
+    promised = 0.5 * np.add.reduceat((steps * evidence.scores).sum(axis=0), starts[:-1])
+    dimensions = np.diff(starts) * len(steps)
+    doubtful = np.flatnonzero(promised > 3 + 0.5 * dimensions)
+    discounts, held = np.zeros(promised.size), exact.directions[active]
+
+    def value(change: Array) -> float:
+        return likelihood.kernel.entry(exact.data, exact.predictors + change) / exact.dispersion
+
+    present = value(np.zeros(1))
+    for unit in doubtful.tolist():
+        own = slice(starts[unit], starts[unit + 1])
+        step = steps[:, own].astype(np.float32)
+        shifts = (step @ loadings[:, own].T).astype(np.float32)
+        direction = step @ exact.directions[own] - shifts @ held
+        change, slope = exact.mixing @ direction, float((exact.slopes * direction).sum())
+        curvature, best = float((direction**2 @ exact.curvatures).sum()), -np.inf
+        for length in _LENGTHS:
+            error = value(length * change) - present - length * (slope - length * curvature / 2)
+            gain = promised[unit] * length * (2 - length) + error
+            if gain < best or error > -0.5:
+                best = max(best, gain)
+                break
+            best = gain
+        discounts[unit] = min(max(best, 0.0) - promised[unit], 0.0) / np.log(2)
+    return evidence._replace(discounts=discounts)

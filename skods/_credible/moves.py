@@ -1,220 +1,323 @@
-"""The sampler: empty a slot, and refill it from its exact conditional distribution."""
+"""The sampler's moves within one window.
+
+A move takes a unit, or none, out of the model, and puts one, or none, back by the exact odds under
+the quadratic and a normal prior. The other coefficients follow along their regression. A Metropolis
+test then allows for the rest of the prior, and for a family's exact likelihood.
+"""
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._utils.jit import inner_kernel, kernel
-from .._utils.powers import exp2, log2
+from .._utils.jit import inner_kernel
+from .._utils.powers import exp2
 from .._utils.typing import Array
-from .._utils.vectors import dot
-from .evidence import LARGEST_RIDGE, SMALLEST_RIDGE, Evidence
-from .sweep import Fit, add, clear, place_of, remove
+from .._utils.vectors import accumulate, assign
+from .evidence import Evidence
+from .prior import SIGNAL, entry_odds, log_repulsion, log_visibility
+from .regression import Fit, add, factorise, remove, weigh
+from .statistics import Exact
 
-#: Each sweep takes one uniform number for each slot, and this many for the ridges.
-EXTRA_UNIFORMS = 8
-# New ridges need a new fit, which costs about as much as a sweep.
-_SWEEPS_PER_RIDGE = 6
 _OVERFLOW = 900.0
+LOG_TWO = math.log(2)
+#: The places in `Work.counts`, after those of the two kinds.
+COLUMNS, MEMBERS, BLOCKED, OUTGROWN = 2, 3, 4, 5
 
 
 class State(NamedTuple):
-    #: The unit in each slot, or -1.
-    slots: Array
-    #: The ridge of signals and that of outliers.
+    """Where a chain is."""
+
+    held: Array
+    coefs: Array
+    #: A family's fixed part, from where it is at the centre.
+    fixed: Array
+    #: The noise's variance, as an array of one, and the ridge of each kind.
+    variance: Array
     ridges: Array
-    #: How many of each kind are in slots.
+    seed: Array
+
+
+class Work(NamedTuple):
     counts: Array
-    #: Each unit's prior weight, or 0 while it is in a slot.
-    vacant: Array
-    #: Each unit's odds of filling the empty slot, up to a factor for its kind.
+    #: The window's units that are in the model.
+    members: Array
+    #: The coefficients as proposed, and as they were when the scores were last updated.
+    trial: Array
+    synced: Array
+    scores: Array
+    #: For the window's units: the binary log of their weights in proposals, and their odds.
+    weights: Array
     odds: Array
-    #: Room for a Cholesky factor with one more row, and for one number per unit.
-    factor: Array
-    exponents: Array
-
-    @classmethod
-    def of(cls, evidence: Evidence, slots: Array, ridges: Array, capacity: int) -> State:
-        size = evidence.weights.size
-        vacant = np.where(np.isin(np.arange(size), slots), 0.0, evidence.weights)
-        kinds = slots[slots >= 0] >= evidence.n_signals
-        counts = np.bincount(kinds, minlength=2).astype(np.int64)
-        factor = np.zeros((capacity + 1, capacity + 1))
-        return cls(slots, ridges, counts, vacant, np.zeros(size), factor, np.zeros(size))
+    #: A family's change of predictor from the centre, as it is and as proposed.
+    shift: Array
+    trial_shift: Array
+    predictors: Array
+    #: The exact log likelihood less the quadratic, as an array of one.
+    correction: Array
 
 
 @inner_kernel
-def _cholesky_row(factor: Array, i: int, floor: float) -> float:
-    """Turn row ``i`` of a matrix into that of its factor. Returns the squared pivot."""
-    row = factor[i]
-    for j in range(i):
-        row[j] = (row[j] - dot(row[:j], factor[j])) / factor[j, j]
-    pivot = max(row[i] - dot(row[:i], row), floor)
-    row[i] = math.sqrt(pivot)
-    return pivot
+def uniform(seed: Array) -> float:
+    """SplitMix64, in (0, 1)."""
+    seed[0] += np.uint64(0x9E3779B97F4A7C15)
+    x = seed[0]
+    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return (np.int64((x ^ (x >> np.uint64(31))) >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
 @inner_kernel
-def _weigh_columns(fit: Fit, state: State, degrees: float, leaving: int) -> None:
-    """Bayes factors as ``odds * 2 ** exponents``, as if column ``leaving`` had been removed."""
-    row, left, coef = fit.ridge, 0.0, 0.0
-    if leaving >= 0:
-        place = place_of(fit, leaving)
-        row, left, coef = fit.loadings[place], 1.0 / fit.inverse[place, place], fit.coef[place]
-    scale, pull = 1.0 / (fit.squares[0] + coef * coef * left), coef * left
-    schur, products, ridge = fit.schur[0], fit.products, fit.ridge
-    odds, exponents = state.odds, state.exponents
+def normal(seed: Array) -> float:
+    return math.sqrt(-2.0 * math.log(uniform(seed))) * math.cos(2 * math.pi * uniform(seed))
+
+
+@inner_kernel
+def squared_effect(coefs: Array, starts: Array, unit: int) -> float:
+    total = 0.0
+    for output in range(len(coefs)):
+        for j in range(starts[unit], starts[unit + 1]):
+            total += coefs[output, j] * coefs[output, j]
+    return total
+
+
+@inner_kernel
+def _repulsion(evidence: Evidence, held: Array, unit: int) -> float:
+    gram, starts, total = evidence.gram, evidence.starts, 0.0
+    for other in range(held.size if unit >= 0 and evidence.kinds[unit] == SIGNAL else 0):
+        if held[other] and evidence.kinds[other] == SIGNAL:
+            squares = 0.0
+            for i in range(starts[unit], starts[unit + 1]):
+                for j in range(starts[other], starts[other + 1]):
+                    squares += gram[i, j] * gram[i, j] / (gram[i, i] * gram[j, j] + 1e-300)
+            size = max(starts[unit + 1] - starts[unit], starts[other + 1] - starts[other])
+            total += log_repulsion(squares / size)
+    return total
+
+
+@inner_kernel
+def push(work: Work, exact: Exact, row: int, output: int, amount: float) -> None:
+    shift, direction = work.trial_shift[output], exact.directions[row]
+    for i in range(shift.size):
+        shift[i] += amount * direction[i]
+
+
+@inner_kernel
+def passes_exact_test(likelihood: Any, exact: Exact, work: Work, threshold: float) -> bool:
+    """Adopt the trial shift if it raises the correction by over ``threshold``, or else undo it."""
+    trial, correction = work.trial_shift, 0.0
+    for row in range(len(work.predictors)):
+        assign(work.predictors[row], exact.predictors[row])
+        for output in range(len(trial)):
+            accumulate(work.predictors[row], exact.mixing[row, output], trial[output])
+    for output in range(len(trial)):
+        shift, slopes = trial[output], exact.slopes[output]
+        for i in range(shift.size):
+            correction += shift[i] * (0.5 * exact.curvatures[i] * shift[i] - slopes[i])
+    correction += likelihood(exact.data, work.predictors) / exact.dispersion
+    passes = correction - work.correction[0] > threshold
+    source, target = (trial, work.shift) if passes else (work.shift, trial)
+    for output in range(len(trial)):
+        assign(target[output], source[output])
+    work.correction[0] = correction if passes else work.correction[0]
+    return passes
+
+
+@inner_kernel
+def _judge(
+    likelihood: Any, exact: Exact, evidence: Evidence, state: State, work: Work, old: int, new: int
+) -> bool:
+    """Adopt the trial coefficients, in which ``new`` replaces ``old``, or undo them."""
+    starts, coefs, trial, n = evidence.starts, state.coefs, work.trial, work.counts[MEMBERS]
+    touched, scale = work.members[: n + 2], 1.0 / state.variance[0]
+    touched[n], touched[n + 1] = old, new
+    gain = discount = 0.0
+    for place in range(n + 2):
+        unit = touched[place]
+        if unit >= 0 and place != n:
+            gain += log_visibility(scale * squared_effect(trial, starts, unit))
+        if unit >= 0 and place != n + 1:
+            gain -= log_visibility(scale * squared_effect(coefs, starts, unit))
+        if unit >= 0 and place >= n:
+            sign = 1.0 if place > n else -1.0
+            gain += sign * _repulsion(evidence, state.held, unit)
+            discount += sign * LOG_TWO * evidence.discounts[unit]
+    accepted = gain > math.log(uniform(state.seed))
+    if accepted and exact.curvatures.size:
+        for unit in touched[: n + 1 + (new != old)]:
+            for j in range(starts[unit], starts[unit + 1] if unit >= 0 else 0):
+                for output in range(len(coefs)):
+                    push(work, exact, j, output, trial[output, j] - coefs[output, j])
+        threshold = discount + math.log(uniform(state.seed))
+        accepted = passes_exact_test(likelihood, exact, work, threshold)
+    source, target = (trial, coefs) if accepted else (coefs, trial)
+    for unit in touched:
+        for j in range(starts[unit], starts[unit + 1] if unit >= 0 else 0):
+            for output in range(len(coefs)):
+                target[output, j] = source[output, j]
+    return accepted
+
+
+@inner_kernel
+def _set_coefficient(fit: Fit, trial: Array, first: int, j: int, value: float) -> None:
+    """For an inactive column, in one output. The active ones make up for it as best they can."""
+    change, trial[j] = value - trial[j], value
+    for s in range(fit.size[0]):
+        trial[first + fit.active[s]] -= change * fit.loadings[s, j - first]
+
+
+@inner_kernel
+def _propose_swap(fit: Fit, starts: Array, state: State, work: Work, old: int, new: int) -> None:
+    first, factor = starts[fit.window[0]], fit.factor
+    lo, size = starts[new], starts[new + 1] - starts[new] if new >= 0 else 0
+    factorise(fit, lo - first, size)
+    for output in range(len(work.trial)):
+        trial, whitened = work.trial[output], fit.whitened[output]
+        for j in range(starts[old], starts[old + 1] if old >= 0 else 0):
+            _set_coefficient(fit, trial, first, j, 0.0)
+        for i in range(size - 1, -1, -1):
+            value = whitened[i] + math.sqrt(state.variance[0]) * normal(state.seed)
+            for j in range(i + 1, size):
+                value -= factor[j, i] * trial[lo + j]
+            _set_coefficient(fit, trial, first, lo + i, value / factor[i, i])
+
+
+@inner_kernel
+def _propose_effect(fit: Fit, first: int, state: State, work: Work, place: int) -> None:
+    """Draw an active column's coefficient again."""
+    spreads = fit.inverse[place]
+    for output in range(len(work.trial)):
+        trial, error = work.trial[output], math.sqrt(state.variance[0] * spreads[place])
+        value = fit.coef[place, output] + error * normal(state.seed)
+        change = (value - trial[first + fit.active[place]]) / spreads[place]
+        for s in range(fit.size[0]):
+            trial[first + fit.active[s]] += change * spreads[s]
+
+
+@inner_kernel
+def _set_odds(fit: Fit, evidence: Evidence, state: State, work: Work) -> tuple[float, float]:
+    """Returns the odds of adding none and their sum over the units, on a common scale."""
+    lo, hi = fit.window[0], fit.window[1]
+    odds, kinds, held = work.odds[: hi - lo], evidence.kinds[lo:hi], state.held[lo:hi]
+    gains, costs, weights = fit.gains, fit.costs, work.weights
+    scale, huge, shift, total = 0.5 / (LOG_TWO * state.variance[0]), 0, 0.0, 0.0
     for j in range(odds.size):
-        inverse = 1.0 / max(schur[j] + left * row[j] * row[j], ridge[j])
-        product = products[j] + pull * row[j]
-        odds[j] = math.sqrt(ridge[j] * inverse)
-        exponents[j] = max(1.0 - product * product * inverse * scale, 1e-15)
-    for j in range(odds.size):
-        exponents[j] = -0.5 * degrees * log2(exponents[j])
-
-
-@inner_kernel
-def _weigh_groups(fit: Fit, state: State, degrees: float, starts: Array) -> None:
-    """The same for units of any size, with none leaving."""
-    factor = state.factor
-    for unit in range(state.odds.size):
-        lo, size, odds = starts[unit], starts[unit + 1] - starts[unit], 0.0
-        state.odds[unit] = state.exponents[unit] = 0.0
-        if fit.size[0] + size > fit.active.size:
-            continue
-        for i in range(size):
-            for j in range(i + 1):
-                factor[i, j] = fit.schur[i - j, lo + j]
-            odds += log2(fit.ridge[lo] / _cholesky_row(factor, i, fit.ridge[lo]))
-            factor[size, i] = fit.products[lo + i]
-        factor[size, size] = fit.squares[0]
-        squares = _cholesky_row(factor, size, 1e-15 * fit.squares[0])
-        state.odds[unit] = 1.0
-        state.exponents[unit] = 0.5 * (odds - degrees * log2(squares / fit.squares[0]))
-
-
-@inner_kernel
-def _total_odds(state: State, n_signals: int) -> tuple[float, float, float]:
-    """Finish the odds. Returns that of an empty slot, and their sums over each kind."""
-    odds, exponents, vacant = state.odds, state.exponents, state.vacant
-    huge, shift = 0, 0.0
-    for j in range(odds.size):
-        huge += exponents[j] > _OVERFLOW
+        odds[j] = -1e300 if held[j] else scale * gains[j] - costs[j] + weights[j]
+        huge += odds[j] > _OVERFLOW
     for j in range(odds.size if huge else 0):
-        shift = max(shift, exponents[j] if vacant[j] > 0.0 else 0.0)
+        shift = max(shift, odds[j])
+    counts, outside, populations = work.counts, evidence.outside, evidence.populations
+    signal = entry_odds(0, counts[0] + outside[0, 0], populations[0])
+    outlier = entry_odds(1, counts[1] + outside[1, 0], populations[1])
     for j in range(odds.size):
-        odds[j] *= vacant[j] * exp2(min(max(exponents[j] - shift, -300.0), _OVERFLOW))
-    signals = outliers = 0.0
-    for j in range(n_signals):
-        signals += odds[j]
-    for j in range(n_signals, odds.size):
-        outliers += odds[j]
-    return 2.0**-shift, signals, outliers
+        rate = 0.0 if held[j] else outlier if kinds[j] else signal
+        odds[j] = rate * exp2(max(odds[j] - shift, -300.0))
+        total += odds[j]
+    return 2.0**-shift, total
 
 
 @inner_kernel
-def _draw(evidence: Evidence, state: State, totals: tuple[float, float, float], u: float) -> int:
-    counts = state.counts
-    empty = totals[0] * (state.slots.size - counts[0] - counts[1])
-    for_signal, for_outlier = evidence.prior[0, counts[0]], evidence.prior[1, counts[1]]
-    u = u * (empty + for_signal * totals[1] + for_outlier * totals[2]) - empty
-    if u < 0.0:
-        return -1
-    lo, hi, chosen = 0, evidence.n_signals, -1
-    if u < for_signal * totals[1]:
-        u /= for_signal
-    else:
-        lo, hi, u = hi, state.odds.size, (u - for_signal * totals[1]) / for_outlier
-    for unit in range(lo, hi):
-        if state.odds[unit] > 0.0:
-            chosen, u = unit, u - state.odds[unit]
-            if u < 0.0:
-                break
+def _draw(odds: Array, target: float) -> int:
+    """The place at which the running sum passes ``target``, or -1 if that is negative."""
+    start, chosen = 0, -1
+    while start + 64 < odds.size and target >= 0.0:
+        part = 0.0
+        for j in range(64):
+            part += odds[np.uint64(start + j)]
+        if part > target:
+            break
+        start, target = start + 64, target - part
+    for j in range(start, odds.size):
+        if target < 0.0:
+            break
+        if odds[j] > 0.0:
+            chosen, target = j, target - odds[j]
     return chosen
 
 
 @inner_kernel
-def _log_posterior(evidence: Evidence, fit: Fit, state: State) -> float:
-    """That of the logarithms of the ridges, given the active columns."""
-    k, factor, ridges = fit.size[0], state.factor, state.ridges
-    first_outlier = evidence.starts[evidence.n_signals]
-    total = math.log(ridges[0] * ridges[1])
-    for i in range(k):
-        j = fit.active[i]
-        ridge = ridges[int(j >= first_outlier)]
-        for other in range(i + 1):
-            factor[i, other] = evidence.gram[j, fit.active[other]]
-        factor[i, i] += ridge
-        total += math.log(ridge / _cholesky_row(factor, i, ridge))
-        factor[k, i] = evidence.b[j]
-    factor[k, k] = evidence.total
-    squares = _cholesky_row(factor, k, 1e-15 * evidence.total)
-    return 0.5 * (total - evidence.degrees * math.log(squares / evidence.total))
+def note_unit(evidence: Evidence, state: State, work: Work, unit: int, sign: int) -> None:
+    state.held[unit] = sign > 0
+    work.counts[evidence.kinds[unit]] += sign
+    work.counts[COLUMNS] += sign * (evidence.starts[unit + 1] - evidence.starts[unit])
+    work.counts[MEMBERS] += sign
 
 
 @inner_kernel
-def _move_ridges(evidence: Evidence, fit: Fit, state: State, uniforms: Array) -> None:
-    """Metropolis steps."""
-    present = _log_posterior(evidence, fit, state)
-    for move in range(EXTRA_UNIFORMS // 2):
-        kind = move % 2
-        ridge, reach = state.ridges[kind], 5.0 / math.sqrt(state.counts[kind] + 1.0)
-        state.ridges[kind] *= math.exp(reach * (2.0 * uniforms[2 * move] - 1.0))
-        proposed = -math.inf
-        if SMALLEST_RIDGE <= state.ridges[kind] <= LARGEST_RIDGE:
-            proposed = _log_posterior(evidence, fit, state)
-        if uniforms[2 * move + 1] < math.exp(min(proposed - present, 0.0)):
-            present = proposed
-        else:
-            state.ridges[kind] = ridge
-
-
-@kernel
-def run_sweeps(
-    evidence: Evidence, fit: Fit, state: State, uniforms: Array, draws: Array, coef_sums: Array
+def visit(
+    likelihood: Any,
+    exact: Exact,
+    evidence: Evidence,
+    fit: Fit,
+    state: State,
+    work: Work,
+    expected: int,
 ) -> None:
-    """Visit every slot once for each row of ``draws``, and store the slots there."""
-    gram, starts, slots, n_signals = evidence.gram, evidence.starts, state.slots, evidence.n_signals
-    single = len(fit.schur) == 1
-    totals = (1.0, 0.0, 0.0)
-    for sweep in range(len(draws)):
-        if sweep % _SWEEPS_PER_RIDGE == 0:
-            if sweep > 0:
-                _move_ridges(evidence, fit, state, uniforms[sweep, slots.size :])
-            for j in range(fit.ridge.size):
-                fit.ridge[j] = state.ridges[int(j >= starts[n_signals])]
-            clear(fit, gram, evidence.b, evidence.total)
-            for unit in slots:
-                for j in range(starts[unit], starts[unit + 1] if unit >= 0 else 0):
-                    add(fit, gram, j)
-
-        weighed = False  # whether the odds are those of the model as it stands
-        for slot in range(slots.size):
-            old = slots[slot]
-            if old >= 0:
-                state.counts[int(old >= n_signals)] -= 1
-                state.vacant[old] = evidence.weights[old]
+    """Move about as often as the window is ``expected`` to hold units, and draw their effects."""
+    starts, members, counts = evidence.starts, work.members, work.counts
+    lo, hi, single = fit.window[0], fit.window[1], len(fit.schur) == 1
+    spare, weighed, none, total = 2 + expected // 2, False, 0.0, 0.0
+    n_swaps = expected + spare
+    # A family's effects cost a pass over the rows each.
+    n_effects = 1 + expected // (3 if exact.curvatures.size else 1)
+    for move in range(n_swaps + n_effects):
+        old, new, proposed = -1, -1, fit.size[0] > 0
+        if move < n_swaps:
+            pick = int(uniform(state.seed) * (counts[MEMBERS] + spare))
+            if pick < counts[MEMBERS]:
+                old, members[pick] = members[pick], members[counts[MEMBERS] - 1]
+                note_unit(evidence, state, work, old, -1)
                 # A single column usually returns, so it is only removed if it does not.
-                for j in range(starts[old], 0 if single else starts[old + 1]):
-                    remove(fit, j)
+                if not single:
+                    remove(fit, evidence, old)
             if old >= 0 or not weighed:
-                if single:
-                    _weigh_columns(fit, state, evidence.degrees, old)
-                else:
-                    _weigh_groups(fit, state, evidence.degrees, starts)
-                totals = _total_odds(state, n_signals)
-            new = slots[slot] = _draw(evidence, state, totals, uniforms[sweep, slot])
-            if single and old >= 0 and new != old:
-                remove(fit, old)
-            if new >= 0:
-                state.counts[int(new >= n_signals)] += 1
-                state.vacant[new] = 0.0
-                for j in range(starts[new], 0 if single and new == old else starts[new + 1]):
-                    add(fit, gram, j)
-            weighed = new < 0
-            draws[sweep, slot] = new
-        for s in range(fit.size[0]):
-            coef_sums[fit.active[s]] += fit.coef[s]
+                weigh(fit, evidence, old)
+                none, total = _set_odds(fit, evidence, state, work)
+            # These odds allow for the chance of picking the same place to move back.
+            empty = none * spare * (1.0 + 1.0 / (counts[MEMBERS] + spare))
+            new = _draw(work.odds[: hi - lo], uniform(state.seed) * (empty + total) - empty)
+            new += lo * (new >= 0)
+            size = starts[new + 1] - starts[new] if new >= 0 else 0
+            if new != old and size and counts[COLUMNS] + size > evidence.room:
+                counts[BLOCKED], new = counts[BLOCKED] + (evidence.kinds[new] == SIGNAL), old
+            elif new != old and fit.size[0] + size > fit.active.size:
+                counts[OUTGROWN], new = 1, old
+            proposed = new != old or (new >= 0 and not single)
+            if proposed:
+                if single and old >= 0:
+                    remove(fit, evidence, old)
+                _propose_swap(fit, starts, state, work, old, new)
+        elif proposed:
+            _propose_effect(fit, starts[lo], state, work, int(uniform(state.seed) * fit.size[0]))
+        if proposed and not _judge(likelihood, exact, evidence, state, work, old, new):
+            new = old
+        if new >= 0:
+            members[counts[MEMBERS]] = new
+            note_unit(evidence, state, work, new, 1)
+            if proposed:
+                add(fit, evidence, new)
+        weighed = new < 0
+
+
+@inner_kernel
+def move_fixed_part(likelihood: Any, exact: Exact, state: State, work: Work) -> None:
+    """Draw a family's intercept or a covariate again. Under the quadratic it is standard normal."""
+    output = int(uniform(state.seed) * len(state.fixed))
+    fixed, value = state.fixed[output], normal(state.seed)
+    place = int(uniform(state.seed) * fixed.size)
+    push(work, exact, len(exact.directions) - fixed.size + place, output, value - fixed[place])
+    if passes_exact_test(likelihood, exact, work, math.log(uniform(state.seed))):
+        fixed[place] = value
+
+
+@inner_kernel
+def residual_squares(evidence: Evidence, state: State, work: Work) -> float:
+    squares = evidence.squares
+    for output in range(len(state.coefs)):
+        coefs, centre = state.coefs[output], evidence.centre[output]
+        before, now = evidence.scores[output], work.scores[output]
+        for j in range(coefs.size):
+            squares -= (coefs[j] - centre[j]) * (before[j] + now[j])
+    return squares

@@ -1,4 +1,4 @@
-"""From draws of the model to disjoint sets, of which at most ``fdr`` are expected to be false."""
+"""From a region's draws to the sets that could be reported."""
 
 from __future__ import annotations
 
@@ -9,82 +9,49 @@ import numpy as np
 from .._fitting.duplicates import NEAR_COPY
 from .._utils.jit import inner_kernel, kernel
 from .._utils.typing import Array
-from .evidence import Evidence
+from .prior import SIGNAL, entry_odds
+from .regions import Region
 
 # All members of a set are at least this correlated.
 _PURITY = 0.5
 _LEAST_PROBABILITY = 0.5
 # The data must have multiplied a set's prior odds by this much.
 _LEAST_BAYES_FACTOR = 3.0
-# A set is worth its probability over its size to this power.
-_SIZE_POWER = 0.1
-_MOST_SEEDS = 1500
 
 
-class CredibleSet(NamedTuple):
+class Option(NamedTuple):
+    #: Units of the region's evidence.
     units: Array
-    #: The share of each chain's draws that hold one of the units.
-    shares: Array
-
-    @property
-    def probability(self) -> float:
-        return float(self.shares.mean())
+    probability: float
+    #: How many columns or groups those stand for.
+    size: int
 
 
-def find_sets(
-    evidence: Evidence, draws: list[Array], fdr: float, sizes: Array, max_size: float
-) -> list[CredibleSet]:
-    """The best sets, most probable first. ``sizes`` is what each unit adds to a set's size."""
-    n_draws = len(draws) * len(draws[0])
-    counts, bits = _as_bits(draws, evidence.n_signals)
+def options_in(region: Region, held: Array, max_size: float) -> list[Option]:
+    """``held`` says whether each draw holds each unit."""
+    evidence, n_draws, counts = region.evidence, len(held), held.sum(axis=0)
+    counts[evidence.kinds != SIGNAL] = 0
+    rate = entry_odds(
+        SIGNAL, counts.sum() / n_draws + evidence.outside[SIGNAL, 0], evidence.populations[SIGNAL]
+    )
     units = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts > 5e-4 * n_draws)]
-    counts, bits, similarity = counts[units], bits[units], _similarity(evidence, units)
-    rate = evidence.prior[0, round(counts.sum() / n_draws)]
+    counts, similarity = counts[units], evidence.links(units, units)
+    bits = np.packbits(np.pad(held.T[units], ((0, 0), (0, -n_draws % 64))), axis=1)
+    bits = np.ascontiguousarray(bits).view(np.uint64)
+    sizes, weights = np.bincount(region.folding.stand_ins)[units], 2.0 ** evidence.weights[units]
 
-    options: dict[frozenset[int], tuple[Array, float, float]] = {}
+    options = []
     members, covered = np.empty((2, units.size), np.int64)
     room = np.empty(units.size, np.int64), np.empty(bits.shape[1], np.uint64)
-    for seed in range(min(units.size, _MOST_SEEDS)):
-        if counts[seed:] @ (similarity[seed, seed:] >= _PURITY) <= _LEAST_PROBABILITY * n_draws:
-            continue
+    within_reach = np.triu(similarity >= _PURITY) @ counts
+    for seed in np.flatnonzero(within_reach > _LEAST_PROBABILITY * n_draws).tolist():
         length = _grow(seed, bits, counts, similarity, n_draws, members, covered, room)
-        size, weight = (x[units[members[:length]]].cumsum() for x in (sizes, evidence.weights))
-        p = covered[:length] / n_draws
-        prior = np.expm1(np.minimum(weight * np.log1p(rate), 50))
-        valid = (p > _LEAST_PROBABILITY) & (p >= _LEAST_BAYES_FACTOR * prior * (1 - p))
-        for end in np.flatnonzero(valid & (size <= max_size)):
-            chosen = members[: end + 1].copy()
-            options[frozenset(chosen.tolist())] = chosen, p[end], size[end]
-
-    sets = []
-    for chosen in _pack(list(options.values()), fdr):
-        held = np.unpackbits(np.bitwise_or.reduce(bits[chosen]).view(np.uint8))
-        shares = held.reshape(len(draws), -1).sum(axis=1) / len(draws[0])
-        sets.append(CredibleSet(units[chosen], shares))
-    return sorted(sets, key=lambda found: (-found.probability, found.units.size))
-
-
-def _as_bits(draws: list[Array], n_signals: int) -> tuple[Array, Array]:
-    """For each unit, how many draws hold it, and which, in whole words for each chain."""
-    n_draws, packed, counts = len(draws[0]), [], np.zeros(n_signals, np.int64)
-    for chain in draws:
-        held = np.zeros((n_signals + 1, -(-n_draws // 64) * 64), dtype=bool)
-        held[np.minimum(chain, n_signals), np.arange(n_draws)[:, None]] = True
-        counts += np.bincount(chain[(chain >= 0) & (chain < n_signals)], minlength=n_signals)
-        packed.append(np.packbits(held[:n_signals], axis=1))
-    return counts, np.hstack(packed).view(np.uint64)
-
-
-def _similarity(evidence: Evidence, units: Array) -> Array:
-    """Absolute correlations. For groups, the root mean square of the canonical ones."""
-    sizes = np.diff(evidence.starts)[units]
-    firsts = sizes.cumsum() - sizes
-    columns = (evidence.starts[units] - firsts).repeat(sizes) + np.arange(sizes.sum())
-    block = evidence.gram[np.ix_(columns, columns)]
-    if columns.size == units.size:
-        return np.abs(block)
-    squares = np.add.reduceat(np.add.reduceat(block**2, firsts), firsts, axis=1)
-    return np.sqrt(squares / np.minimum(sizes, sizes[:, None]))
+        size, weight = (values[members[:length]].cumsum() for values in (sizes, weights))
+        p, chosen = covered[:length] / n_draws, units[members[:length]]
+        valid = (p > _LEAST_PROBABILITY) & (p >= _LEAST_BAYES_FACTOR * rate * weight * (1 - p))
+        for end in np.flatnonzero(valid & (size <= max_size)).tolist():
+            options.append(Option(chosen[: end + 1], p[end], size[end]))
+    return options
 
 
 @inner_kernel
@@ -137,7 +104,9 @@ def _grow(
                 continue
             open_units[kept], kept = unit, kept + 1
             gain = _count_new(bits[unit], held)
-            if similarity[seed, unit] >= NEAR_COPY and gain > 0.02 * n_draws:
+            if similarity[seed, unit] >= NEAR_COPY and gain > min(
+                0.02 * n_draws, 0.1 * counts[seed]
+            ):
                 covered[length], gain = 0, gain + n_draws
             # A stand-in turns up more often without the set than with it.
             elif gain * total < 1.5 * (counts[unit] - gain) * (n_draws - total):
@@ -146,49 +115,3 @@ def _grow(
                 best, best_gain = unit, gain
         newest, n_open, length = best if best_gain > 5e-4 * n_draws else -1, kept, length + 1
     return length
-
-
-def _exchange(
-    first: list[int], then: list[int], masks: list[int], values: list[float]
-) -> list[int]:
-    """Take disjoint options in one order, then in another let each displace what it outweighs."""
-    taken, chosen = 0, []
-    for option in first:
-        if not taken & masks[option]:
-            taken |= masks[option]
-            chosen.append(option)
-    for option in then:
-        rivals = [other for other in chosen if masks[other] & masks[option]]
-        if values[option] > sum(values[other] for other in rivals):
-            chosen = [other for other in chosen if other not in rivals] + [option]
-    return chosen
-
-
-def _pack(options: list[tuple[Array, float, float]], fdr: float) -> list[Array]:
-    """Disjoint options of most worth whose mean error is at most ``fdr``, by a price on errors."""
-    if not options:
-        return []
-    members, probabilities, sizes = zip(*options)
-    masks = [sum(1 << unit for unit in chosen.tolist()) for chosen in members]
-    worth = np.array(probabilities) / np.array(sizes) ** _SIZE_POWER
-    excess = 1 - np.array(probabilities) - fdr
-
-    def at(price: float) -> list[int]:
-        value = worth - price * excess
-        useful = np.flatnonzero(value > 0)
-        values, by_value = (
-            value.tolist(),
-            useful[np.argsort(-value[useful], kind="stable")].tolist(),
-        )
-        # A large set can swallow two signals, so small ones go first, and grow into what is left.
-        small_first = useful[np.argsort(-value[useful] / np.sqrt(sizes)[useful], kind="stable")]
-        return _exchange(small_first.tolist(), by_value, masks, values)
-
-    low, high, best = -12.0, 20.0, []
-    for _ in range(16):
-        chosen = at(2 ** ((low + high) / 2))
-        if excess[chosen].sum() <= 0:
-            high, best = (low + high) / 2, chosen
-        else:
-            low = (low + high) / 2
-    return [members[option] for option in best]

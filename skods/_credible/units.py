@@ -1,40 +1,106 @@
-"""What enters a model as a whole: a column, or a group. A unit goes by its first column."""
+"""What enters a model as a whole: a column, a group, or the indicator of one observation."""
 
 from __future__ import annotations
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from .._design import Design
 from .._utils.typing import Array
+from .prior import OUTLIER, SIGNAL
 
 
+@dataclass(frozen=True)
 class Units:
-    def __init__(self, design: Design) -> None:
-        self._in_use, self.is_grouped = design.column_scale > 0, design.groups is not None
-        #: Each column's unit, or -1.
-        self.owner = np.where(design.informative, np.arange(design.n_features), -1)
-        self.eligible = members = np.flatnonzero(design.informative)
-        if design.groups is not None:
-            labels = design.groups.membership[members]
-            _, firsts, places = np.unique(labels, return_index=True, return_inverse=True)
-            self.owner[members], self.eligible = members[firsts][places], np.sort(members[firsts])
+    #: Unit u is the columns ``order[starts[u] : starts[u + 1]]``.
+    order: Array
+    starts: Array
+    kinds: Array
+    #: Relative prior odds, with a mean of 1.
+    weights: Array
+    #: How many signals and how many outliers there could be.
+    populations: Array
+    #: The unit of each column of X, or -1. It also covers what a group's rank leaves out.
+    owners: Array
 
-    def columns(self, units: Array) -> tuple[Array, Array]:
-        """The columns of Z of the sorted ``units``, in turn, and how many each has."""
-        if not self.is_grouped:
-            return units, np.ones(units.size, np.int64)
-        columns = np.flatnonzero(np.isin(self.owner, units) & self._in_use)
-        places = np.searchsorted(units, self.owner[columns])
-        return columns[np.argsort(places, kind="stable")], np.bincount(places)
+    @classmethod
+    def of(cls, design: Design, prior_weights: Array) -> Units:
+        labels = None if design.groups is None else design.groups.membership
+        return cls.among(design.column_scale > 0, prior_weights, labels, design.informative)
+
+    @classmethod
+    def among(
+        cls,
+        varies: Array,
+        prior_weights: Array,
+        labels: Array | None = None,
+        informative: Array | None = None,
+    ) -> Units:
+        """A group has the mean weight of its columns. What has none is no unit."""
+        members = np.flatnonzero(varies if informative is None else informative)
+        places = np.arange(members.size)
+        if labels is not None:
+            _, firsts, places = np.unique(labels[members], return_index=True, return_inverse=True)
+            places = firsts.argsort().argsort()[places]
+        weights = np.bincount(places, prior_weights[members]) / np.bincount(places)
+        owners = np.full(varies.size, -1)
+        owners[members] = np.where(weights > 0, np.cumsum(weights > 0) - 1, -1)[places]
+        weights = weights[weights > 0] / weights.max(initial=0.0)
+        order = np.flatnonzero(varies & (owners >= 0))
+        return cls(
+            order=order[np.argsort(owners[order], kind="stable")],
+            starts=np.append(0, np.bincount(owners[order], minlength=weights.size).cumsum()),
+            kinds=np.full(weights.size, SIGNAL),
+            weights=weights * (weights.size / (weights.sum() or 1.0)),
+            populations=np.array([weights.size, 0.0]),
+            owners=owners,
+        )
+
+    def with_outliers(self, count: int, population: float) -> Units:
+        """With ``count`` indicators, whose columns follow those of X."""
+        return Units(
+            order=np.append(self.order, self.owners.size + np.arange(count)),
+            starts=np.append(self.starts, self.starts[-1] + 1 + np.arange(count)),
+            kinds=np.append(self.kinds, np.full(count, OUTLIER)),
+            weights=np.append(self.weights, np.ones(count)),
+            populations=np.array([self.populations[SIGNAL], population]),
+            owners=self.owners,
+        )
+
+    @property
+    def count(self) -> int:
+        return self.kinds.size
+
+    def sizes(self, units: Array) -> Array:
+        return self.starts[units + 1] - self.starts[units]
+
+    def columns(self, units: Array) -> Array:
+        return self.order[spans(self.starts, units)]
 
     def members(self, units: Array) -> Array:
-        """Their columns of X."""
-        return np.flatnonzero(np.isin(self.owner, units)) if self.is_grouped else units
+        """Their columns of X, sorted."""
+        if np.count_nonzero(self.owners >= 0) == self.populations[SIGNAL]:
+            return np.sort(self.order[units])
+        return np.flatnonzero(np.isin(self.owners, units))
 
-    def pooled(self, squares: Array) -> Array:
-        """Each unit's sum of squared z-scores, less what its further dimensions add by chance."""
-        if not self.is_grouped:
-            return squares
-        sums = np.bincount(self.owner[self._in_use], squares[self._in_use] - 1, squares.size)
-        sums[self.eligible] += 1
-        return sums
+    def sums(self, values: Array) -> Array:
+        """One value for each unit, from one for each column."""
+        return np.add.reduceat(values[self.order], self.starts[:-1])
+
+
+def spans(starts: Array, units: Array) -> Array:
+    """The ranges from ``starts[u]`` to ``starts[u + 1]``, one after the other."""
+    sizes = starts[units + 1] - starts[units]
+    return (starts[units] - sizes.cumsum() + sizes).repeat(sizes) + np.arange(sizes.sum())
+
+
+def similarities(block: Array, left: Array, right: Array) -> Array:
+    """Absolute correlations of units of these sizes: for groups, a mean of the canonical ones."""
+    if block.shape == (left.size, right.size):
+        return np.abs(block)
+    if not block.size:
+        return np.empty((left.size, right.size))
+    squares = np.add.reduceat(block**2, left.cumsum() - left)
+    squares = np.add.reduceat(squares, right.cumsum() - right, axis=1)
+    return np.sqrt(squares / np.minimum(left[:, None], right))

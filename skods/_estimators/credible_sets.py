@@ -3,30 +3,40 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
 
-from .._credible.chains import Sampler
-from .._credible.posterior import AGREEMENT, Posterior, Search
-from .._credible.surrogate import Surrogate
-from .._families import LinearResponse, Response
+from .._credible.cautions import warn_about, warn_about_rows
+from .._credible.discoveries import Posterior
+from .._credible.ensemble import Options
+from .._credible.posterior import find_posterior
+from .._credible.sources import BackgroundStatistics, has_signal, row_statistics
+from .._credible.statistics import Statistics
+from .._families import Response
 from .._fdr.diagnostics import warn_if_fractional
-from .._fdr.noise import require_several_samples
-from .._fitting.duplicates import count_distinct_rows
 from .._fitting.solve import DEFAULT_MAX_ITER, Settings
+from .._utils.columns import Columns
 from .._utils.docstrings import with_shared_passages
-from .._utils.parameters import check_integer, check_n_jobs, check_number
+from .._utils.parameters import (
+    ParameterError,
+    check_flag,
+    check_integer,
+    check_n_jobs,
+    check_number,
+    check_weights,
+    invalid,
+)
+from .._utils.progress import Progress
 from .._utils.random import as_generator
 from .._utils.typing import Array, exported_from
-from .._utils.warnings import FDRWarning, warn
-from ..penalties._ordered import ordered_norm
 from .families import FamilySelector
+from .summary import Discoveries
 
-# The chains start from a generous selection, which need not be exact.
-_STARTING_FDR = 0.5
-_STARTING_TOL = 1e-3
+# More chains would take days, and every move factorises each group's own block.
+_MOST_CHAINS, _LARGEST_GROUP = 10_000, 2000
 
 
 @exported_from("skods")
@@ -34,9 +44,9 @@ _STARTING_TOL = 1e-3
 class CredibleSetSelector(FamilySelector):
     """Select sets of columns, of which at most ``fdr`` are expected to hold no signal.
 
-    Among correlated columns the data often says only "one of these". This selector starts from
-    the ordered Dantzig selector's solution, averages over sparse models, and reports disjoint
-    sets, each as small as the data allows. A few outliers in y do not mislead it.
+    Among correlated columns the data often says only "one of these". This selector averages over
+    sparse models, and reports disjoint sets, each as small as the data allows. A few outliers in y
+    do not mislead it.
 
     It **extends** the paper. Its FDR is an expectation under the prior that the manual states, and
     was **measured** in simulations, not proved: check your own X with `simulate_fdr`.
@@ -47,8 +57,15 @@ class CredibleSetSelector(FamilySelector):
         The target for the expected share of sets that hold no signal, in (0, 1).
     max_set_size : int, optional
         The most columns (or groups) in a set. A signal with more exact copies is not reported.
+    background : bool, default=False
+        Whether every column also has a tiny effect, of a size that is learned. Turn it on for
+        related samples, mixed ancestry and polygenic traits. A set is then what stands out from
+        that background.
+    prior_weights : array-like, Series or dict of shape (n_features,), optional
+        Each column's relative prior odds of being a signal; 0 rules it out. A group has the mean of
+        its columns'. Labelled values are matched to the column names.
     n_chains : int, default=4
-        The number of chains, at least 2.
+        The number of chains, from 2 to 10,000.
     max_draws : int, default=3000
         The most draws of each chain. They stop sooner if they agree, and a ``ConvergenceWarning``
         says if they never did.
@@ -73,9 +90,13 @@ class CredibleSetSelector(FamilySelector):
         For each column, the probability that it (or its group) is a signal. Covariates have 1.
     coef_ : ndarray of shape (n_features,)
         The posterior means, in the units of X and y. Columns outside the sets have some too, so
-        the model predicts well even when no set is certain.
-    intercept_ : float
-        The intercept.
+        the model predicts well even when no set is certain. They include any background. With
+        several targets or classes there is a row for each.
+    intercept_ : float or ndarray
+        The intercept, or one for each row of ``coef_``.
+    background_share_ : float
+        The share of y's variance, beyond the covariates, that the background explains: 0 without
+        one. For other families it is on the scale of the linear predictor.
     n_draws_ : int
         The number of draws that each chain kept.
     {classes}
@@ -93,13 +114,18 @@ class CredibleSetSelector(FamilySelector):
     [[12], [3, 7]]
     """
 
-    _even_scores = True
+    _even_scores, _refits = True, False
+    # Older pickles have these defaults.
+    background_share_ = 0.0
+    _set_leads: Array | None = None
 
     def __init__(
         self,
         fdr: float = 0.1,
         *,
         max_set_size: int | None = None,
+        background: bool = False,
+        prior_weights: Any = None,
         n_chains: int = 4,
         max_draws: int = 3000,
         random_state: Any = None,
@@ -114,6 +140,8 @@ class CredibleSetSelector(FamilySelector):
     ) -> None:
         self.fdr = fdr
         self.max_set_size = max_set_size
+        self.background = background
+        self.prior_weights = prior_weights
         self.n_chains = n_chains
         self.max_draws = max_draws
         self.random_state = random_state
@@ -127,46 +155,81 @@ class CredibleSetSelector(FamilySelector):
         self.verbose = verbose
 
     def _settings(self) -> Settings:
-        return Settings.checked("pdsp", _STARTING_TOL, DEFAULT_MAX_ITER // 100, self.verbose)
+        return Settings.checked("pdsp", 1.0, DEFAULT_MAX_ITER, self.verbose)
 
     def _check_parameters(self) -> None:
         check_number("fdr", self.fdr, 0, 1)
         if self.max_set_size is not None:
             check_integer("max_set_size", self.max_set_size)
-        check_integer("n_chains", self.n_chains, 2)
+        check_flag("background", self.background)
+        if check_integer("n_chains", self.n_chains, 2) > _MOST_CHAINS:
+            raise invalid("n_chains", f"at most {_MOST_CHAINS}", self.n_chains)
         check_integer("max_draws", self.max_draws)
         check_n_jobs(self.n_jobs)
+        _refuse_huge_groups(self.groups)
 
     def _fit(self, response: Response, settings: Settings) -> None:
-        surrogate, rng = Surrogate.of(response), as_generator(self.random_state)
-        linear, nothing = surrogate.linear, np.zeros((2, response.n_features))
-        require_several_samples(linear)
-        posterior = Posterior([], np.empty(0), nothing[0], nothing[1], 0, 0.0, 0.0)
-        if linear.y_scale > 0 and linear.design.column_scale.any():
-            search = Search(surrogate, Sampler(_room(linear), rng, self.n_jobs, settings.progress))
-            search.explore(_start(linear, settings), self.n_chains)
-            posterior = search.sample(self.fdr, self.max_set_size or math.inf, self.max_draws)
+        features = response.features
+        columns = Columns(
+            features.storage.n_features,
+            response.n_samples,
+            features.storage.names,
+            features.covariates,
+        )
+        weights, rng = self._checked_prior_weights(columns), as_generator(self.random_state)
+        warn_if_fractional(response.rows)
+        self.background_share_ = 0.0
+        if not has_signal(response, weights):
+            self._store(Posterior([], np.zeros(columns.size)))
+            self._set_coefficients(response, *response.to_user_units(np.zeros(response.b.size)))
+            return
+        rows = row_statistics(response, weights)
+        statistics = BackgroundStatistics(rows, settings.progress) if self.background else rows
+        posterior, fitted = self._sample(statistics, rng, settings.progress)
+        coef, intercept = fitted.coefficients()
+        self._set_coefficients(
+            response, *((coef, intercept) if len(coef) > 1 else (coef[0], float(intercept[0])))
+        )
+        self.background_share_ = fitted.background_share
+        warn_about(posterior, self.max_draws, features.storage.describe)
+        warn_about_rows(fitted, posterior)
 
-        self.sets_, self.set_probabilities_ = posterior.sets, posterior.set_probabilities
+    def _checked_prior_weights(self, columns: Columns) -> Array:
+        if self.prior_weights is None:
+            return np.ones(columns.size)
+        values = self.prior_weights
+        if isinstance(values, Mapping) or hasattr(values, "iloc"):
+            values = columns.align("prior_weights", columns._with_covariates(values))
+            values = [value or 0.0 for value in values]
+        weights = check_weights("prior_weights", values, columns.size, "column of X")
+        if not np.delete(weights, columns.covariates).any():
+            raise ParameterError(
+                "prior_weights must be above zero for a column that is no covariate."
+            )
+        return weights
+
+    def _sample(
+        self, statistics: Statistics, rng: np.random.Generator, progress: Progress
+    ) -> tuple[Posterior, Any]:
+        options = Options(self.n_chains, rng, self.n_jobs, progress)
+        posterior, fitted = find_posterior(
+            statistics, self.fdr, self.max_set_size or math.inf, self.max_draws, options
+        )
+        self._store(posterior)
+        return posterior, fitted
+
+    def _store(self, posterior: Posterior) -> None:
+        sets = posterior.sets
+        self.sets_ = [found.columns for found in sets]
+        self.set_probabilities_ = np.array([found.probability for found in sets])
+        self._set_leads = np.array([found.lead for found in sets], np.int64)
+        self._set_effects = np.array([found.effects for found in sets])
+        self._set_purities = np.array([found.purity for found in sets])
         self.inclusion_probabilities_, self.n_draws_ = posterior.inclusion, posterior.n_draws
         self.inclusion_probabilities_[self._covariates] = 1.0
-        self.coef_, self.intercept_ = surrogate.linear.to_user_units(posterior.w)
-        warn_if_fractional(response.rows)
-        if posterior.error > AGREEMENT:
-            warn(
-                f"The chains did not agree after max_draws={self.max_draws} draws: a set's "
-                f"probability has a standard error of {posterior.error:.2f}. Raise max_draws.",
-                ConvergenceWarning,
-            )
-        if posterior.crowding > 0.1:
-            warn(
-                "The model filled all the room that these rows allow, so there may be more signals "
-                "than it can hold. The sets may stand for several of them at once.",
-                FDRWarning,
-            )
 
     def _evidence(self) -> tuple[dict[str, Array], list[Array]]:
-        places = np.full(self.coef_.size, len(self.sets_))
+        places = np.full(self.coef_.shape[-1], len(self.sets_))
         for place, columns in enumerate(self.sets_):
             places[columns] = place
         evidence = {
@@ -176,27 +239,39 @@ class CredibleSetSelector(FamilySelector):
         }
         return evidence, [places, -self.inclusion_probabilities_]
 
+    def _discovery_table(self) -> Discoveries:
+        sizes, evidence = (
+            np.array([found.size for found in self.sets_], np.int64),
+            {"probability": self.set_probabilities_},
+        )
+        shape = sizes.size, len(np.atleast_2d(self.coef_)), 2
+        if self._set_leads is None:  # an older pickle
+            leads = [found[self.inclusion_probabilities_[found].argmax()] for found in self.sets_]
+            evidence["min_correlation"] = np.where(sizes == 1, 1.0, np.nan)
+            return Discoveries(np.array(leads, np.int64), sizes, np.full(shape, np.nan), evidence)
+        effects = self._set_effects.reshape(sizes.size, -1 if sizes.size else shape[1], 2)
+        if effects.shape != shape:  # the log odds of two classes, as a row for each
+            effects = effects * [[-0.5, 0.5], [0.5, 0.5]]
+        return Discoveries(
+            self._set_leads, sizes, effects, {**evidence, "min_correlation": self._set_purities}
+        )
+
     def _discoveries(self) -> Array:
-        mask = np.zeros(self.coef_.size, dtype=bool)
+        mask = np.zeros(self.coef_.shape[-1], dtype=bool)
         for columns in self.sets_:
             mask[columns] = True
         return mask
 
 
-def _room(response: LinearResponse) -> int:
-    """The most columns in a model. Half of the distinct rows are kept for the noise."""
-    rows = min(response.degrees, count_distinct_rows(response) - len(response.design.fixed))
-    varying = int(np.count_nonzero(response.design.column_scale))
-    return max(1, int(rows / 2), varying if varying < rows else 0)
-
-
-def _start(response: LinearResponse, settings: Settings) -> Array:
-    """The columns of the ordered selector, largest first, if all of y were noise."""
-    norm = ordered_norm(response.columns, _STARTING_FDR)
-    problem = settings.pose(response, norm.copy(), norm, response.y_scale / response.n_samples**0.5)
-    sizes = np.abs(settings.solve(response, problem).point.w)
-    support = np.flatnonzero(sizes)
-    ties_broken = np.lexsort(
-        (-np.abs(response.b[support]), -(sizes / (sizes.max() or 1)).round(2)[support])
-    )
-    return support[ties_broken]
+def _refuse_huge_groups(groups: Any) -> None:
+    """Before X is read. Labels that cannot be counted are refused later, with their cause."""
+    try:
+        sizes = Counter(groups.values() if isinstance(groups, Mapping) else groups)
+    except TypeError:
+        return
+    for label, size in sizes.most_common(1):
+        if size > _LARGEST_GROUP:
+            raise ParameterError(
+                f"groups must be at most {_LARGEST_GROUP} columns each, but {label!r} has {size}. "
+                "Split it, or replace it by its principal components."
+            )

@@ -32,6 +32,8 @@ class ExactLikelihood(ABC):
     #: The first argument of `kernel`. It may hold scratch, so each thread needs its own copy.
     data: Array
     kernel: Callback
+    #: The least that the scores' variance can be, relative to the model's, if it is estimated.
+    least_dispersion: float | None = None
 
     def value(self, predictors: Array) -> float:
         return float(self.kernel.entry(self.data, np.ascontiguousarray(predictors)))
@@ -39,6 +41,10 @@ class ExactLikelihood(ABC):
     @abstractmethod
     def slopes(self, predictors: Array) -> tuple[Array, Array]:
         """The first derivatives, and the negated diagonal of the second."""
+
+    def dispersed(self, predictors: Array, n_fitted: float) -> ExactLikelihood:
+        """With any parameter of its shape estimated, at predictors that took so many degrees."""
+        return self
 
 
 class Family(ABC):

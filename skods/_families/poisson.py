@@ -13,7 +13,8 @@ from .._utils.jit import kernel
 from .._utils.powers import exp
 from .._utils.typing import Array
 from .exponential_family import ExponentialFamily
-from .family import likelihood_kernel
+from .family import ExactLikelihood
+from .negative_binomial import NegativeBinomial
 from .score_kernels import finish_scores, score_kernel, start_scores
 from .targets import check_target
 
@@ -34,18 +35,9 @@ def _scores(packed: Array, w: Array, out: Array) -> None:
     finish_scores(packed, out)
 
 
-@likelihood_kernel
-def _log_likelihood(data: Array, predictors: Array) -> float:
-    weights, counts, predictor, value = data[0], data[1], predictors[0], 0.0
-    for i in range(predictor.size):
-        x = min(predictor[i], _LIMIT)
-        value += counts[i] * x - weights[i] * exp(max(x, -_LIMIT))
-    return value
-
-
 class Poisson(ExponentialFamily):
     name, effect = "poisson", "rate_ratio"
-    set_moments, score_kernel, likelihood_kernel = _set_moments, _scores, _log_likelihood
+    set_moments, score_kernel = _set_moments, _scores
 
     def skew(self, mean: Array) -> float:
         return 1.0
@@ -68,6 +60,9 @@ class Poisson(ExponentialFamily):
         if not y[weights > 0].any():
             raise ValueError("family='poisson' needs a count above zero, but y is all zeros.")
         return y, None
+
+    def exact(self, target: Array, weights: Array) -> ExactLikelihood:
+        return NegativeBinomial(target, weights)
 
     def predict(self, predictor: Array) -> Array:
         return self.moments(predictor)[0]

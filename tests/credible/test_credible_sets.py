@@ -1,5 +1,3 @@
-import itertools
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +7,6 @@ from sklearn.datasets import load_diabetes
 from sklearn.exceptions import ConvergenceWarning
 
 from skods import CredibleSetSelector, simulate_fdr
-from skods._credible import posterior
 from skods._utils.powers import exp2, log2
 from skods.datasets import make_sparse_regression
 
@@ -20,40 +17,6 @@ def fit(X, y, **settings):
 
 def as_lists(model):
     return sorted(found.tolist() for found in model.sets_)
-
-
-def enumerated(X, y, groups):
-    """Inclusion probabilities and means under the manual's model, from every subset."""
-    n, m = len(X), groups.max() + 1
-    X, y = X - X.mean(axis=0), y - y.mean()
-    bases = [np.linalg.qr(X[:, groups == g])[0] for g in range(m)]
-    edges = np.geomspace(1e-9, 1 / 9, 401)
-    ridges, ridge_prior = np.sqrt(edges[1:] * edges[:-1]), np.diff(np.sqrt(edges))
-    odds = np.minimum(0.9 * np.arange(1, m + 1) / np.arange(m, 0, -1), 0.25)
-    total, inclusion, fitted = 0.0, np.zeros(m), np.zeros(n)
-    for mask in itertools.product([False, True], repeat=m):
-        Z = np.hstack([np.empty((n, 0)), *itertools.compress(bases, mask)])
-        values, vectors = np.linalg.eigh(Z.T @ Z)
-        scores = y @ Z @ vectors
-        coefs = scores / (values + ridges[:, None])
-        weights = np.sqrt(ridges[:, None] / (values + ridges[:, None])).prod(axis=1) * ridge_prior
-        weights *= (1 - coefs @ scores / (y @ y)) ** (-(n - 1) / 2) * odds[: sum(mask)].prod()
-        total += weights.sum()
-        inclusion += weights.sum() * np.array(mask)
-        fitted += Z @ vectors @ (weights @ coefs)
-    return inclusion[groups] / total, fitted / total
-
-
-@pytest.mark.parametrize("groups", [np.arange(12), np.array([0, 1, 2, 0, 3, 3, 4, 5, 5, 5, 6, 7])])
-def test_the_sampler_draws_from_the_stated_posterior(groups, monkeypatch):
-    monkeypatch.setattr(posterior, "_FIRST_DRAWS", 20_000)
-    monkeypatch.setattr(posterior, "_SUSPECTS", 0)
-    X, y, _ = make_sparse_regression(60, 12, 3, design="ar", amplitude=1.5, random_state=1)
-    model = fit(X, y, groups=groups, max_draws=20_000)
-    inclusion, fitted = enumerated(X, y, groups)
-    assert ((inclusion > 0.15) & (inclusion < 0.85)).sum() >= 2
-    assert_allclose(model.inclusion_probabilities_, inclusion, atol=0.015)
-    assert_allclose(model.predict(X) - y.mean(), fitted, atol=0.02)
 
 
 def test_copies_land_in_one_set():

@@ -1,0 +1,84 @@
+"""Warnings about a posterior."""
+
+from __future__ import annotations
+
+from typing import Callable
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from .._fdr.background import shows_background
+from .._utils.warnings import FDRWarning, warn
+from .discoveries import Posterior
+from .posterior import AGREEMENT
+from .regions import WORRYING_LEAK
+from .sources.background import LARGEST_RATIO, BackgroundStatistics
+from .sources.linear import LinearStatistics
+from .sources.rows import RowStatistics
+
+
+def warn_about(posterior: Posterior, max_draws: int, describe: Callable[[int], str]) -> None:
+    if posterior.disagreement > AGREEMENT:
+        warn(
+            f"The chains did not agree after max_draws={max_draws} draws: the sets' probabilities "
+            f"have a standard error of {posterior.disagreement:.2f}. Raise max_draws.",
+            ConvergenceWarning,
+        )
+    if posterior.crowding > 0.1:
+        warn(
+            "The model filled all the room that these rows allow, so there may be more signals "
+            "than it can hold. The sets may stand for several of them at once.",
+            FDRWarning,
+        )
+    if posterior.leak > WORRYING_LEAK:
+        warn(
+            "There are so many signals for these rows that sampling them region by region ignores "
+            "much of their chance correlation, so the sets' probabilities may be too high.",
+            FDRWarning,
+        )
+    if not posterior.sets and posterior.any_signal > 0.99:
+        chances = posterior.inclusion
+        best = np.argsort(-chances, kind="stable")[: min(5, np.count_nonzero(chances))].tolist()
+        warn(
+            "The data says that there are signals, but too many different columns explain y about "
+            "equally well to name a set at this fdr. The most probable are "
+            f"{', '.join(f'{describe(j)} ({chances[j]:.2f})' for j in best)}. Rank the columns by "
+            "inclusion_probabilities_, or try a larger fdr or max_set_size, groups of related "
+            "columns, prior_weights or more rows. predict works without any set."
+        )
+
+
+def warn_about_rows(fitted: RowStatistics | BackgroundStatistics, posterior: Posterior) -> None:
+    """``fitted`` is centred on the posterior mean."""
+    rows = fitted.rows if isinstance(fitted, BackgroundStatistics) else fitted
+    widest = np.diff(rows.units.starts).max()
+    if widest > rows.room:
+        warn(
+            f"A group has {widest} independent columns, which on these rows would fit any y, so it "
+            "cannot be selected. Split it, or replace it by its principal components.",
+            FDRWarning,
+        )
+    if not posterior.sets:
+        return
+    if isinstance(rows, LinearStatistics) and rows.tied_share > 0.9:
+        warn(
+            f"{rows.tied_share:.0%} of y is one value, so its noise is far from normal, and rare "
+            "columns can pass for signals. Use family='binomial' or family='poisson'.",
+            FDRWarning,
+        )
+    if isinstance(fitted, BackgroundStatistics):
+        if fitted.ratio > 0.9 * LARGEST_RATIO:
+            warn(
+                f"The background reached its limit of {LARGEST_RATIO:g} times the noise's "
+                "variance, so background_share_ is too low, and some sets may be background.",
+                FDRWarning,
+            )
+        return
+    leads = rows.units.owners[[found.lead for found in posterior.sets]]
+    if shows_background(rows.weighted, rows.unrooted(rows.residual), rows.units.columns(leads)):
+        warn(
+            "The residual shows a background of tiny effects, as related samples, mixed ancestry "
+            "and polygenic traits do, so many sets may hold no signal that stands out from it. "
+            "Use background=True.",
+            FDRWarning,
+        )

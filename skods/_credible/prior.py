@@ -1,0 +1,56 @@
+"""The prior, as the manual states it. Signals and outliers are the two *kinds* of unit."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .._utils.jit import kernel
+from .._utils.typing import Array
+
+SIGNAL, OUTLIER = 0, 1
+#: On unit-norm columns, effects have the variance ``sigma^2 / ridge``.
+LARGEST_RIDGE = 1 / 9
+SMALLEST_RIDGE = 1e-10
+# An effect well under this many standard errors does not count as a signal.
+_VISIBLE = 2.0
+# The prior of one more signal, and of one more outlier, over that of one fewer.
+_DECAY = (0.9, 0.7)
+# Among few columns, that alone would make a column probable.
+_LARGEST_ODDS = (0.25, 0.05)
+#: An observation that is all there is to a column is 1 plus this many times as likely an outlier.
+LEVERAGE = 2.5
+
+
+@kernel
+def entry_odds(kind: int, count: float, population: float) -> float:
+    """The odds of adding a given unit of weight 1 to a model with ``count`` of its kind."""
+    return min(_DECAY[kind] * (count + 1.0) / max(population - count, 1.0), _LARGEST_ODDS[kind])
+
+
+@kernel
+def log_visibility(squared_z: float) -> float:
+    """The factor that takes tiny effects out of the normal prior."""
+    exponent = squared_z / (2 * _VISIBLE**2)
+    return math.log(1e-300 - math.expm1(-exponent)) if exponent < 30.0 else 0.0
+
+
+@kernel
+def log_mean_visibility(ridge: float, dimensions: float) -> float:
+    """The mean of that factor under the normal prior, which it is divided by."""
+    spread = 1.0 / (ridge * math.sqrt(dimensions) * _VISIBLE**2)
+    return math.log(-math.expm1(-0.5 * dimensions * math.log1p(spread)))
+
+
+def mean_visibility_given(squared_z: Array, dimensions: Array) -> Array:
+    """Its mean when the data puts the effect at z, with a standard error of 1."""
+    shrunk = squared_z / (1 + _VISIBLE**2) + dimensions * math.log1p(_VISIBLE**-2)
+    return -np.expm1(-0.5 * shrunk)
+
+
+@kernel
+def log_repulsion(squared_correlation: float) -> float:
+    """The factor for a pair of signals. Without it, one effect would spread over near copies."""
+    fourth = squared_correlation * squared_correlation
+    return 2.0 * math.log(max(1.0 - fourth * fourth, 1e-12)) if fourth > 0.01 else 0.0

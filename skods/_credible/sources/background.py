@@ -1,0 +1,224 @@
+"""Rows whose noise also holds a tiny effect of every column, which is integrated out."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+from scipy.special import chdtri
+
+from ..._utils.columns import NO_COLUMNS
+from ..._utils.progress import Progress
+from ..._utils.typing import Array
+from ..statistics import Exact, Statistics
+from .kinship import Kinship
+from .rows import RowStatistics
+
+#: The background's variance is at most this many times the noise's.
+LARGEST_RATIO = 100.0
+# Up to so many products of columns with eigenvectors are kept. Beyond, the diagonal is estimated.
+_MOST_KEPT = 4e7
+_PROBES = 48
+
+
+class BackgroundStatistics(Statistics):
+    """The ``rows``, with the background's posterior mean as their offset.
+
+    With the kinship's eigenpairs (l, U), the noise's inverse covariance is ``I - U' diag(s) U``,
+    where the shrinkage s is ``ratio l / (1 + ratio l)``.
+    """
+
+    learns = True
+
+    def __init__(self, rows: RowStatistics, progress: Progress) -> None:
+        self.units, self.room, self.degrees = rows.units, rows.room, rows.degrees
+        self.n_rows, self.kinship = rows.n_rows, Kinship(rows, progress)
+        self._decompose(rows)
+        progress.say(f"a kinship of rank {self._values.size}")
+        self._learn(rows, NO_COLUMNS)
+
+    def _decompose(self, rows: RowStatistics) -> None:
+        self._values, self._vectors = self.kinship.spectrum(rows)
+        self._loadings, self._probed = None, None
+        self.is_rough = (
+            self.kinship.is_clustered or self._values.size * rows.diagonal.size > _MOST_KEPT
+        )
+        if not self.is_rough:
+            self._loadings = np.ascontiguousarray(rows.products(self._vectors).T)
+
+    def _along(self, vectors: Array) -> Array:
+        """Rooted vectors' products with the eigenvectors."""
+        return (vectors.astype(self._vectors.dtype) @ self._vectors.T).astype(np.float64)
+
+    def _back(self, loadings: Array) -> Array:
+        return (loadings.astype(self._vectors.dtype) @ self._vectors).astype(np.float64)
+
+    def _loadings_of(self, columns: Array) -> Array:
+        if self._loadings is not None:
+            return self._loadings[columns]
+        parts = (
+            self._along(self.rows.rooted(columns[part])) for part in self.rows.batches(columns.size)
+        )
+        return np.vstack([np.empty((0, self._values.size)), *parts])
+
+    def _offset(self, rows: RowStatistics) -> Array:
+        """As rooted outputs."""
+        offset = np.broadcast_to(rows.offset, (len(rows.mixing), rows.roots.size))
+        scales = np.abs(rows.mixing).max(axis=1, keepdims=True).clip(1e-300)
+        outputs = np.linalg.pinv(rows.mixing / scales) @ (offset / scales)
+        return rows.without_fixed_part(outputs * rows.roots)
+
+    def _learn(self, rows: RowStatistics, leads: Array) -> None:
+        """The ratio by restricted maximum likelihood, given the ``leads``, and their effects."""
+        self.rows, columns = rows, rows.units.columns(leads)
+        offset, gram, loadings = self._offset(rows), rows.gram(columns), self._loadings_of(columns)
+        left, q = rows.residual + offset, rows.n_outputs
+        squares = rows.squares + float((offset * (left + rows.residual)).sum())
+        along, ridges = self._along(left), rows.ridges(leads, rows.ridge(leads))
+        scores = rows.scores[:, columns] + (
+            offset @ rows.rooted(columns).T if columns.size else 0.0
+        )
+        scores = scores - ridges * rows.centre[:, columns]
+        squares += float((ridges * rows.centre[:, columns] ** 2).sum())
+
+        def fit(log_ratio: float) -> tuple[float, Array]:
+            shrinkage = 1 - 1 / (1 + np.exp(log_ratio) * self._values)
+            matrix = gram - (loadings * shrinkage) @ loadings.T + np.diag(ridges + 1e-7)
+            products = scores - (along * shrinkage) @ loadings.T
+            step = np.linalg.solve(matrix, products.T).T
+            misfit = squares - (along**2 @ shrinkage).sum() - (step * products).sum()
+            if rows.degrees:
+                misfit = q * rows.degrees * np.log(max(misfit, 1e-14 * squares))
+            return misfit + q * (np.linalg.slogdet(matrix)[1] - np.log1p(-shrinkage).sum()), step
+
+        grid = np.linspace(-12, np.log(LARGEST_RATIO), 12)
+        best = int(np.argmin([fit(level)[0] for level in grid]))
+        bounds = grid[max(best - 1, 0)], grid[min(best + 1, grid.size - 1)]
+        found = minimize_scalar(lambda x: fit(x)[0], bounds=bounds, options={"xatol": 1e-3}).x
+        self.ratio, step = float(np.exp(found)), fit(found)[1]
+        self._shrinkage, self._known_rows = 1 - 1 / (1 + self.ratio * self._values), {}
+        centre, self._trust = rows.centre.copy(), 1.0
+        centre[:, columns] += step
+        self._place(centre, along - step @ loadings)
+        self._set_diagonal()
+
+    def _place(self, centre: Array, along: Array) -> None:
+        """``along`` are the loadings of what ``centre`` leaves, the background included."""
+        rows = self.rows
+        rows = rows.moved(centre, rows.mixing @ rows.unrooted(self._back(along * self._shrinkage)))
+        rows.spent = float(self._shrinkage.sum())
+        self.rows, self.centre, self.mixing, self.likelihood = (
+            rows,
+            centre,
+            rows.mixing,
+            rows.likelihood,
+        )
+        #: The slope of the background's prior, as loadings. For squared loss it is the residual's.
+        self._pull = along * (1 - self._shrinkage)
+        self.squares = rows.squares + float((self._pull * along * self._shrinkage).sum()) * bool(
+            rows.degrees
+        )
+
+    def _scores(self) -> Array:
+        rows = self.rows
+        if rows.likelihood is None:
+            return self._trust * rows.scores
+        slack = (self._along(rows.residual) - self._pull) * self._shrinkage
+        return self._trust * rows.products(rows.residual - self._back(slack))
+
+    def _set_diagonal(self) -> None:
+        rows = self.rows
+        if self._loadings is not None:
+            explained = np.einsum("ij,ij,j->i", self._loadings, self._loadings, self._shrinkage)
+            self.diagonal = (rows.diagonal - explained).clip(0)
+            return
+        if self._probed is None or abs(self._probed[0] - self._shrinkage).max() > 0.1:
+            noise = np.random.default_rng(0).standard_normal((_PROBES, rows.roots.size))
+            noise = rows.without_fixed_part(noise * (rows.roots > 0))
+            noise -= self._back(self._along(noise) * (1 - np.sqrt(1 - self._shrinkage)))
+            self._probed = self._shrinkage, (rows.products(noise) ** 2).mean(axis=0)
+        self.diagonal = np.minimum(self._probed[1], rows.diagonal)
+        if self.kinship.is_clustered:
+            # What the clusters miss inflates all scores alike, and the median shows by how much.
+            columns, q = self.kinship.columns, self.n_outputs
+            squares = (self.scores[:, columns] ** 2).sum(axis=0) / self._probed[1][columns].clip(
+                1e-30
+            )
+            self._trust = min(1.0, chdtri(q, 0.5) * self.variance / max(np.median(squares), 1e-300))
+            self.scores, self.diagonal = self._trust * self.scores, self._trust * self.diagonal
+
+    def at(self, centre: Array) -> BackgroundStatistics:
+        twin, rows = self._twin(), self.rows
+        step = rows.moved(centre, rows.offset) if rows.likelihood is None else None
+        if step is not None:
+            along = self._along(step.residual + self._offset(step))
+        else:
+            used = np.flatnonzero((centre != self.centre).any(axis=0))
+            change = sum(
+                (centre - self.centre)[:, used[part]] @ rows.rooted(used[part])
+                for part in rows.batches(used.size)
+            )
+            along = self._along(rows.residual + self._offset(rows) - change)
+        twin._place(centre, along)
+        return twin
+
+    def fitted(self, leads: Array) -> BackgroundStatistics:
+        twin = self._twin().at(self.ridge_fit(leads)) if self.likelihood is None else self._twin()
+        for _ in range(1 if self.likelihood is None else 3):
+            rows = twin.rows.fitted(leads).weighted_as(twin.rows)
+            if rows.roots is not twin.rows.roots:
+                twin._decompose(rows)
+            twin = twin._twin()
+            twin._learn(rows, leads)
+        return twin
+
+    def _whitened(self, columns: Array) -> Array:
+        """The rooted columns, less what the background would take of them."""
+        return self.rows.rooted(columns) - self._back(self._loadings_of(columns) * self._shrinkage)
+
+    def gram(self, columns: Array) -> Array:
+        block, loadings = (
+            self.rows.gram(columns),
+            self._loadings_of(columns) * np.sqrt(self._shrinkage),
+        )
+        block -= loadings @ loadings.T
+        return self._trust * block
+
+    def _cross(self, columns: Array) -> Array:
+        if self._loadings is None:
+            taken = self.rows.products(self._back(self._loadings_of(columns) * self._shrinkage))
+        else:
+            taken = (self._loadings[columns] * self._shrinkage) @ self._loadings.T
+        return self._trust * (self.rows.cross(columns) - taken)
+
+    def exact(self, columns: Array) -> Exact:
+        rows: Any = self.rows
+        exact = rows.exact(columns, self._whitened)
+        return exact._replace(
+            slopes=self._trust * exact.slopes,
+            curvatures=self._trust * exact.curvatures,
+            dispersion=exact.dispersion / self._trust,
+        )
+
+    def correlations(self, columns: Array) -> Array:
+        return self.rows.correlations(columns)
+
+    def column_units(self) -> Array:
+        return self.rows.column_units()
+
+    def coefficients(self) -> tuple[Array, Array]:
+        centre, columns = self.centre.copy(), self.kinship.columns
+        centre[:, columns] += (
+            self.ratio * self.rows.free_rows / columns.size * self.scores[:, columns]
+        )
+        return self.rows.moved(centre, 0.0).coefficients()
+
+    @property
+    def background_share(self) -> float:
+        """Of the variance of the outputs, beyond what the fixed part explains."""
+        rows, columns = self.rows, self.kinship.columns
+        signals = (rows.design.combine(self.centre[:, : rows.design.n_features]) * rows.roots) ** 2
+        noise = self.variance * rows.free_rows * self.n_outputs
+        background = self.ratio * noise * rows.diagonal[columns].mean()
+        return float(background / (background + noise + signals.sum()))

@@ -1,0 +1,250 @@
+"""A family's likelihood, and the quadratic that matches it around the centre."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..._utils.typing import Array
+from ..prior import LARGEST_RIDGE, SMALLEST_RIDGE
+from ..statistics import Exact
+from .rows import RowStatistics, canonical_axes, units_of
+
+# A weight under this share of the largest would only amplify rounding errors.
+_LIGHTEST = 1e-10
+# It keeps the fixed part finite where that separates y.
+_FIXED_RIDGE = 1e-9
+# No step moves a predictor by more than this.
+_LONGEST_STEP = 8.0
+# Weights whose logarithms differ by this, in root mean square, cannot stand for each other.
+_STALE = 0.35
+
+
+class FamilyStatistics(RowStatistics):
+    """A coefficient of 1 is one standard error of the empty model."""
+
+    learns = True
+
+    def __init__(self, response: Any, prior_weights: Array) -> None:
+        self._features, rows = response.features, response.rows
+        design = self._features.scan(self._features.fixed_part(rows))[0]
+        super().__init__(design, prior_weights, response.target)
+        self._is_counted = rows.counts is rows.weights
+        weights = rows.weights if self._is_counted else rows.shares * rows.n_samples
+        self.likelihood = response.family.exact(response.target, weights)
+        self._known_offset = np.tile(response.offset, (self.likelihood.n_predictors, 1))
+        self._dispersion = self._least_dispersion = 1.0
+        self._set_first_mixing(weights)
+        q, self._fixed_rows = self.mixing.shape[1], design.fixed
+        self.centre, self._fixed = (
+            np.zeros((q, design.n_features)),
+            np.zeros((q, len(design.fixed))),
+        )
+        self._maximise(np.empty(0, np.int64), np.empty(0), steps=200)
+        self._null = self._predictors
+        if not self._is_counted:
+            self._least_dispersion = self._sandwich(0.0)
+        self._learn_dispersion(0.0)
+        self._maximise(np.empty(0, np.int64), np.empty(0))
+        self._reweigh()
+        axes = canonical_axes(self.scores)
+        self.mixing, self._fixed = self.mixing @ axes, axes.T @ self._fixed
+        self.scores, self.residual = axes.T @ self.scores, axes.T @ self.residual
+        self._slopes = axes.T @ self._slopes
+
+    def _set_first_mixing(self, weights: Array) -> None:
+        """Classes get outputs whose scores are uncorrelated, with none of them special."""
+        self.mixing, self._blend = np.ones((1, 1)), np.ones(1)
+        if self.likelihood.n_predictors > 1:
+            slopes = self.likelihood.slopes(self._known_offset)[0]
+            slopes = slopes - np.outer(slopes.sum(axis=1), weights / weights.sum())
+            information = slopes / np.where(weights > 0, weights, 1.0) @ slopes.T
+            values, vectors = np.linalg.eigh(information)
+            self.mixing = vectors[:, 1:] / np.sqrt(values[1:])
+            #: Each row's weight is this blend of its predictors' curvatures.
+            self._blend = 1 / (values.size * information.diagonal())
+
+    def _derivatives(self, predictors: Array) -> tuple[Array, Array]:
+        """The slopes for each output, and one curvature for each row."""
+        slopes, curvatures = self.likelihood.slopes(predictors)
+        return (
+            self.mixing.T @ slopes / self._dispersion,
+            self._blend @ curvatures / self._dispersion,
+        )
+
+    def _maximise(self, columns: Array, ridges: Array, steps: int = 40) -> None:
+        """Newton's method on these columns and the fixed part. Sets the predictors."""
+        held = self.centre.copy()
+        held[:, columns] = 0.0
+        base = self._known_offset + self.offset + self.mixing @ self.design.combine(held)
+        rows = (
+            np.vstack([self.design.take(columns).T, self._fixed_rows])
+            if columns.size
+            else self._fixed_rows
+        )
+        ridges = np.append(ridges, np.full(len(self._fixed_rows), _FIXED_RIDGE * self._blend.max()))
+        coefs = np.hstack([self.centre[:, columns], self._fixed])
+        predictors = base + self.mixing @ (coefs @ rows)
+
+        def value(coefs: Array, predictors: Array) -> float:
+            penalty = float((coefs**2 * ridges).sum()) / 2
+            return self.likelihood.value(predictors) / self._dispersion - penalty
+
+        present, step, former = value(coefs, predictors), 0.0, None
+        for _ in range(steps if ridges.size else 0):
+            slopes, curvatures = self._derivatives(predictors)
+            rooted, gradient = rows * np.sqrt(curvatures), slopes @ rows.T - ridges * coefs
+            hessian = rooted @ rooted.T
+            hessian += np.diag(ridges + 1e-14 * hessian.diagonal())
+            newton = np.linalg.solve(hessian, gradient.T).T
+            promise = float((newton * gradient).sum())
+            if promise < 1e-8 + 1e-14 * abs(present):
+                coefs, predictors = coefs + newton, predictors + self.mixing @ (newton @ rows)
+                break
+            # With classes, the curvature is only a blend, and conjugate directions make up for it.
+            memory = promise / former if former and len(coefs) > 1 else 0.0
+            step, former = newton + min(memory, 1.0) * step, promise
+            step = step if (step * gradient).sum() > 0.1 * promise else newton
+            change = self.mixing @ (step @ rows)
+            length = min(1.0, _LONGEST_STEP / np.abs(change[:, curvatures > 0]).max(initial=1e-9))
+            for _ in range(30):
+                reached = value(coefs + length * step, predictors + length * change)
+                if reached >= present:
+                    break
+                length /= 2
+            else:
+                break
+            coefs, predictors, present = (
+                coefs + length * step,
+                predictors + length * change,
+                reached,
+            )
+        held[:, columns] = coefs[:, : columns.size]
+        self.centre, self._fixed, self._predictors = held, coefs[:, columns.size :], predictors
+
+    def _sandwich(self, n_fitted: float) -> float:
+        """The variance of the scores, over what the likelihood says it is."""
+        slopes, curvatures = self.likelihood.slopes(self._predictors)
+        squares = (slopes**2 / np.maximum(self.design.rows.counts, 1e-300)).sum()
+        free = max(self.free_rows - n_fitted, self.free_rows / 4, 1e-9)
+        return float(squares / max(curvatures.sum(), 1e-300) * self.n_rows / free)
+
+    def _learn_dispersion(self, n_fitted: float) -> None:
+        """Then rescale the outputs, so that the weights of the empty model sum to 1."""
+        n_fitted += self.spent
+        self.likelihood = self.likelihood.dispersed(
+            self._predictors, n_fitted + len(self._fixed_rows)
+        )
+        least = self.likelihood.least_dispersion
+        if least is not None:
+            self._dispersion = max(self._sandwich(n_fitted), least)
+        elif not self._is_counted:
+            self._dispersion = max(self._sandwich(n_fitted), self._least_dispersion)
+        scale = max(self._derivatives(self._null)[1].sum(), 1e-100) ** -0.5
+        self.mixing, self._blend = self.mixing * scale, self._blend * scale**2
+        self.centre, self._fixed = self.centre / scale, self._fixed / scale
+
+    def _reweigh(self) -> None:
+        rows, weights = self.design.rows, self._derivatives(self._predictors)[1]
+        used = rows.weights > 0
+        each = np.divide(weights, rows.shares, out=np.zeros(used.size), where=used)
+        each = np.maximum(each, _LIGHTEST * each.max() + 1e-200)
+        self.roots, self._known_rows = np.sqrt(each * rows.shares), {}
+        _, values, vectors = np.linalg.svd(self._fixed_rows * self.roots, full_matrices=False)
+        self.basis = vectors[values > 0]
+        self.weighted = self._features.scan(self._features.fixed_part(rows.scaled(each)))[0]
+        if self.design.groups is None:
+            theirs = units_of(self.weighted) * (self.weighted.column_scale > 0)
+            ratios = np.divide(
+                self.column_units(), theirs, out=np.zeros(theirs.size), where=theirs != 0
+            )
+            self.diagonal = (self.roots**2).sum() * ratios**2
+        else:
+            everyone = np.arange(self.design.n_features)
+            parts = (self.rooted(everyone[part]) for part in self.batches(everyone.size))
+            self.diagonal = np.concatenate([(part**2).sum(axis=1) for part in parts])
+        self._set_residual()
+
+    def _set_residual(self) -> None:
+        self.residual = self.without_fixed_part(
+            self.unrooted(self._derivatives(self._predictors)[0])
+        )
+        self._slopes, self.squares = self.residual * self.roots, 0.0
+
+    def weighted_as(self, other: FamilyStatistics) -> FamilyStatistics:
+        used = self.roots > 0
+        larger, ratios = (
+            np.maximum(self.roots, other.roots)[used] ** 2,
+            self.roots[used] / other.roots[used],
+        )
+        if larger @ np.log(ratios**2) ** 2 > _STALE**2 * larger.sum():
+            return self
+        twin = self._twin()
+        for name in ("roots", "basis", "diagonal", "weighted", "_known_rows"):
+            setattr(twin, name, getattr(other, name))
+        twin._set_residual()
+        return twin
+
+    def fitted(self, leads: Array) -> FamilyStatistics:
+        twin, columns = self._twin(), self.units.columns(leads)
+        twin.centre = np.zeros_like(self.centre)
+        twin.centre[:, columns] = self.centre[:, columns]
+        if np.setdiff1d(self.support, columns).size:
+            twin._start_from_the_better(self.ridge_fit(leads))
+        ridge = min(self.ridge(leads), LARGEST_RIDGE / 10)
+        for turn in range(6):
+            twin._maximise(columns, self.ridges(leads, ridge))
+            before = twin.mixing
+            twin._learn_dispersion(columns.size)
+            former, ridge = ridge, max(twin.ridge(leads), SMALLEST_RIDGE)
+            moved = np.log(np.abs(twin.mixing).max() / np.abs(before).max())
+            if turn and abs(moved) < 0.02 and abs(np.log(ridge / former)) < 0.3:
+                break
+        twin._reweigh()
+        return twin
+
+    def _start_from_the_better(self, centre: Array) -> None:
+        """Dropping a column can leave the others far off, and so can the quadratic's step."""
+        rest = self._known_offset + self.offset + self.mixing @ (self._fixed @ self._fixed_rows)
+        starts = [self.centre, centre, np.zeros_like(centre)]
+        self.centre = max(
+            starts, key=lambda c: self.likelihood.value(rest + self.mixing @ self.design.combine(c))
+        )
+
+    def moved(self, centre: Array, offset: Array | float) -> FamilyStatistics:
+        twin = self._twin()
+        twin.centre, twin.offset = centre, offset
+        twin._maximise(np.empty(0, np.int64), np.empty(0))
+        twin._set_residual()
+        return twin
+
+    def _scores(self) -> Array:
+        return self.products(self.residual)
+
+    def gram(self, columns: Array) -> Array:
+        if self.design.groups is not None:
+            rooted = self.rooted(columns)
+            return rooted @ rooted.T
+        block, scales = self.weighted.gram(columns), np.sqrt(self.diagonal[columns])
+        block *= scales
+        block *= scales[:, None]
+        return block
+
+    def _cross(self, columns: Array) -> Array:
+        if self.design.groups is not None:
+            return self.products(self.rooted(columns))
+        scales = np.sqrt(self.diagonal).astype(np.float32)
+        return self.weighted.cross(columns) * scales * scales[columns, None]
+
+    def exact(self, columns: Array, rooted: Any = None) -> Exact:
+        """``rooted`` gives the columns' directions, if more than the fixed part adapts to them."""
+        directions = np.empty((columns.size + len(self.basis), self.roots.size), np.float32)
+        for part in self.batches(columns.size):
+            directions[part] = self.unrooted((rooted or self.rooted)(columns[part]))
+        directions[columns.size :] = self.unrooted(self.basis)
+        arrays = map(np.ascontiguousarray, (self._predictors, self.mixing, self._slopes))
+        return Exact(directions, *arrays, self.roots**2, self.likelihood.data, self._dispersion)
+
+    def coefficients(self) -> tuple[Array, Array]:
+        return self._in_user_units(self.mixing @ self.centre, self.mixing @ self._fixed)

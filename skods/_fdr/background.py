@@ -1,0 +1,62 @@
+"""Whether a residual shows a background: tiny effects of all columns, as among relatives."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import chdtrc
+
+from .._design import Design
+from .._utils.typing import Array
+
+_PROBES = 11
+# Among fewer columns, a background is no different from some more signals.
+_FEWEST_COLUMNS = 100
+_LEVEL = 1e-3
+# The columns' squared z-scores must also be this much too large on average, to matter.
+_INFLATION = 1.03
+
+
+def background_evidence(design: Design, residual: Array, fitted: Array) -> tuple[float, float]:
+    """The score test of no background: the mean squared z-score of the columns over that for
+    independent noise, and its p-value. It takes one pass over X.
+
+    The columns ``fitted`` are regressed out of the rows of ``residual`` first. Random residuals
+    give the statistic's mean and variance, and a scaled chi-squared its tail.
+    """
+    shares, counts, q = design.rows.shares, design.rows.counts, len(residual)
+    noise = np.random.default_rng(0).standard_normal((_PROBES, shares.size))
+    noise *= np.divide(1, np.sqrt(shares), out=np.zeros(shares.size), where=shares > 0)
+    vectors = np.vstack([residual, noise])
+    vectors -= (vectors * shares) @ design.fixed.T @ design.fixed
+    block = design.take(fitted) if fitted.size else np.empty((shares.size, 0))
+    coefs, _, rank, _ = np.linalg.lstsq(design.gram(fitted), ((vectors * shares) @ block).T, 1e-10)
+    vectors -= (block @ coefs).T
+    rank = design.rows.n_used - len(design.fixed) - rank
+    squares = vectors**2 @ shares
+    if rank < 10 or not squares.all():
+        return 1.0, 1.0
+    # Repeated rows leave more degrees of freedom for the residual than there are rows.
+    degrees = np.where(
+        np.arange(squares.size) < q, rank + max(counts.sum() - design.rows.n_used, 0), rank
+    )
+    products = design.correlate(vectors * np.sqrt(degrees / squares)[:, None])
+    products *= np.divide(
+        1, design.column_scale, out=np.zeros(design.n_features), where=design.column_scale > 0
+    )
+    moments = products[q:] @ products[q:].T
+    mean = moments.trace() / _PROBES
+    between = (moments**2).sum() - (moments.diagonal() ** 2).sum()
+    variance = (
+        2 * max(between / (_PROBES * (_PROBES - 1)) - mean**2 / rank, 0.0) * (1 / q + 1 / _PROBES)
+    )
+    if not mean > 0 or not variance > 1e-9 * mean**2:
+        return 1.0, 1.0
+    inflation, shape = (products[:q] ** 2).sum() / (q * mean), 2 * mean**2 / variance
+    return float(inflation), float(chdtrc(shape, shape * inflation))
+
+
+def shows_background(design: Design, residual: Array, fitted: Array) -> bool:
+    if np.count_nonzero(design.column_scale) < _FEWEST_COLUMNS + fitted.size:
+        return False
+    inflation, p_value = background_evidence(design, residual, fitted)
+    return inflation > _INFLATION and p_value < _LEVEL
