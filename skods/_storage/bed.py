@@ -31,8 +31,10 @@ def is_bed(X: Any) -> bool:
 
 
 def is_bed_list(X: Any) -> bool:
-    """Whether X is several such files, such as one for each chromosome."""
-    return isinstance(X, (list, tuple)) and bool(X) and all(map(is_bed, X))
+    """Whether X is several such files, as for each chromosome, and not a column of words."""
+    if not (isinstance(X, (list, tuple)) and X and all(map(is_bed, X))):
+        return False
+    return not isinstance(X[0], str) or X[0].endswith(_SUFFIXES) or os.path.isfile(f"{X[0]}.bed")
 
 
 class FileSet:

@@ -97,21 +97,23 @@ def _disagreement(
     pairs = [
         pair
         for (i, first), (j, second) in product(enumerate(reference_keys), enumerate(keys))
-        if not (i and j) or _is_unique(first.labels) or _is_unique(second.labels)
         if (pair := _comparable(first, second))
+        # A lesser key, such as the family, counts only if the other side is plainly using it.
+        if not (i or j)
+        or (not (i and j) and pair[0].labels == pair[1].labels)
+        or 2 * _n_shared(pair) > first.labels.size
     ]
     if not pairs:
         return None
-    wanted, found = max(
-        pairs, key=lambda p: (len(set(p[0].labels) & set(p[1].labels)), p[0].labels == p[1].labels)
-    )
+    wanted, found = max(pairs, key=lambda pair: (_n_shared(pair), pair[0].labels == pair[1].labels))
     differs = np.array(wanted.labels) != np.array(found.labels)
     if not differs.any():
         return None
     row, absent = int(differs.argmax()), set(wanted.labels) - set(found.labels)
     if absent:
-        advice = f"{name} lacks {len(absent)} of the labels of {reference}: keep the shared rows."
-    elif wanted.source and found.source and _is_unique(found.labels):
+        advice = f"{name} lacks {len(absent)} of the labels of {reference}. Keep the shared rows."
+        advice += f" If the order is right, pass {name}.reset_index(drop=True)." * _is_pandas(data)
+    elif wanted.source and found.source and len(set(found.labels)) == differs.size:
         line = _aligning_line(name, data, found.source, wanted.source.format(reference))
         advice = f"To align them: {line}"
     else:
@@ -123,8 +125,8 @@ def _disagreement(
     )
 
 
-def _is_unique(labels: Any) -> bool:
-    return len(set(labels)) == len(labels)
+def _n_shared(pair: tuple[_Side, _Side]) -> int:
+    return len(set(pair[0].labels) & set(pair[1].labels))
 
 
 def _comparable(first: Key, second: Key) -> tuple[_Side, _Side] | None:
