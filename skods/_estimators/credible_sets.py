@@ -169,13 +169,7 @@ class CredibleSetSelector(FamilySelector):
         _refuse_huge_groups(self.groups)
 
     def _fit(self, response: Response, settings: Settings) -> None:
-        features = response.features
-        columns = Columns(
-            features.storage.n_features,
-            response.n_samples,
-            features.storage.names,
-            features.covariates,
-        )
+        features, columns = response.features, response.columns
         weights, rng = self._checked_prior_weights(columns), as_generator(self.random_state)
         warn_if_fractional(response.rows)
         self.background_share_ = 0.0
@@ -197,10 +191,7 @@ class CredibleSetSelector(FamilySelector):
     def _checked_prior_weights(self, columns: Columns) -> Array:
         if self.prior_weights is None:
             return np.ones(columns.size)
-        values = self.prior_weights
-        if isinstance(values, Mapping) or hasattr(values, "iloc"):
-            values = columns.align("prior_weights", columns._with_covariates(values))
-            values = [value or 0.0 for value in values]
+        values = columns.align("prior_weights", self.prior_weights)
         weights = check_weights("prior_weights", values, columns.size, "column of X")
         if not np.delete(weights, columns.covariates).any():
             raise ParameterError(
