@@ -30,8 +30,12 @@ class CertifiedSelector(FamilySelector):
         origin = problem.origin()
         return None if origin.residual <= self.tol or not np.isfinite(point.residual) else point
 
-    def _solve_and_store(self, response: Response, problem: Problem, settings: Settings) -> Point:
-        solution = settings.solve(response, problem, self._previous_point(response, problem))
+    def _solve_and_store(
+        self, response: Response, problem: Problem, settings: Settings, start: Point | None = None
+    ) -> Point:
+        solution = settings.solve(
+            response, problem, start or self._previous_point(response, problem)
+        )
         settings.warn_if_missed(missed(solution))
         self._store(response, solution, problem.penalty.positive)
         settings.progress.say(

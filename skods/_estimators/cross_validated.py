@@ -25,6 +25,7 @@ from .._utils.warnings import warn
 from ..solvers._problem import InfeasibleError
 from .certified import CertifiedSelector
 from .folds import Inputs, Scorer, score_fold
+from .inputs import check_row_groups
 from .terms import terms_for
 
 
@@ -155,6 +156,8 @@ class GeneralizedDantzigSelectorCV(CertifiedSelector):
         self
             The fitted estimator.
         """
+        if groups is not None:
+            check_row_groups(X, y, groups)
         if get_config()["enable_metadata_routing"]:
             params.update({} if groups is None else {"groups": groups})
             params = process_routing(self, "fit", **params)["splitter"]["split"]

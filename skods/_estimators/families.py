@@ -15,9 +15,11 @@ from .._families.multinomial import per_class
 from .._families.survival import StepFunction
 from .._families.target_columns import check_offsets
 from .._families.targets import check_offset
+from .._storage import warn_if_misaligned
 from .._utils.docstrings import with_shared_passages
 from .._utils.typing import Array, Matrix
 from .base import BaseSelector
+from .inputs import check_scored_rows
 
 _Self = TypeVar("_Self", bound="FamilySelector")
 
@@ -100,6 +102,7 @@ class FamilySelector(BaseSelector):
             )
         if offset is None:
             return predictor
+        warn_if_misaligned({"X": X, "offset": offset})
         if predictor.ndim == 2:
             return predictor + check_offsets(offset, *predictor.shape)
         return predictor + check_offset(offset, predictor.size)
@@ -233,6 +236,7 @@ class FamilySelector(BaseSelector):
             R², the accuracy for labels, the share of deviance explained for counts, or Harrell's
             concordance for survival times.
         """
+        check_scored_rows(X, y, sample_weight)
         predicted, family = self.predict(X, offset=offset), _family(self)
         if family is not None and not family.is_classifier:
             return family.score(y, predicted, sample_weight)

@@ -34,7 +34,7 @@ class Scorer:
         self.model, self.inputs = model, inputs
 
     def __call__(self, response: Response, coefs: Array, rows: Array, weights: Array) -> Array:
-        model, inputs = copy.copy(self.model), self.inputs
+        model, inputs, rows = copy.copy(self.model), self.inputs, rows[weights[rows] > 0]
         scorer, X = check_scoring(model, model.scoring), take_rows(inputs.X, rows)
         model._fill = response.features.storage.fill
         y, model._given_offset = self._target_and_offset(response, rows)
@@ -42,8 +42,10 @@ class Scorer:
         scores = np.empty(len(coefs))
         for index, w in enumerate(coefs):
             model._set_coefficients(response, *response.to_user_units(w))
+            fitted = copy.copy(model)
+            fitted._set_indicators_aside()
             try:
-                scores[index] = scorer(model, X, y, **extra)
+                scores[index] = scorer(fitted, X, y, **extra)
             except TypeError as error:
                 if not (extra and "sample_weight" in str(error)):
                     raise

@@ -9,11 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._design.repeated import repeated_columns
-from .._families import Response
+from .._families import MultiTargetResponse, Response
 from .._fdr.diagnostics import check_selection, warn_if_fractional
 from .._fdr.noise import estimate_noise
 from .._fdr.noise_covariance import estimate_whitening
+from .._fdr.residual_noise import calibrate_noise
 from .._fitting.solve import DEFAULT_MAX_ITER, Settings
+from .._utils.columns import Columns
 from .._utils.docstrings import with_shared_passages
 from .._utils.parameters import check_number, invalid
 from .._utils.typing import Array, exported_from
@@ -151,10 +153,20 @@ class OrderedDantzigSelector(CertifiedSelector):
             response, sigma = response.whitened(whitening) if noise else response, curvature * noise
         linear, entries = response.linearised(), repeated_columns(columns, response.width)
         norm = ordered_norm(entries, self.fdr, self.lambdas)
+        start = None
+
+        def solve(level: float) -> Array:
+            nonlocal start
+            problem = settings.pose(response, norm.copy(), norm, alpha_per_sigma * level)
+            start = settings.solve(response, problem, start).point
+            return start.w
+
         if sigma is None and response.family is not None and response.family.has_baseline:
-            sigma = math.sqrt(curvature)  # the baseline leaves no dispersion to estimate
+            sigma = math.sqrt(curvature)
         if sigma is None:
             sigma = curvature * estimate_noise(linear, norm, alpha_per_sigma, settings)
+        elif self.sigma is None and response.family is not None and sigma and response.b.any():
+            sigma = calibrate_noise(response, sigma, self._widening(entries), solve)
         self.sigma_ = float(sigma)
         self.dispersion_ = self.sigma_**2 / curvature
         self.lambdas_ = self.sigma_ * norm.lambdas[: columns.n_candidates]
@@ -162,7 +174,7 @@ class OrderedDantzigSelector(CertifiedSelector):
         # A constant y has the zero solution at every alpha.
         alpha = alpha_per_sigma * self.sigma_ or 1.0
         problem = settings.pose(response, norm.copy(), norm, alpha)
-        point = self._solve_and_store(response, problem, settings)
+        point = self._solve_and_store(response, problem, settings, start)
         scores = point.correlations / alpha_per_sigma
         scores = scores if entries.groups is None else norm.priority(scores)
         self.residual_correlations_ = scores[:: response.width]
@@ -171,8 +183,18 @@ class OrderedDantzigSelector(CertifiedSelector):
         support = (point.w != 0).nonzero()[0]
         # With lambdas of the user's own, there is no target to miss.
         if isinstance(self.lambdas, str) and 0 < support.size <= _MOST_CHECKED:
+            if isinstance(linear, MultiTargetResponse) and linear.width == 1:
+                linear = linear.largest_target()
             gram = problem.gram if linear is response else linear.operator()
             check_selection(linear, support, gram.block(support), self.sigma_ / curvature, self.fdr)
+
+    def _widening(self, entries: Columns) -> Array:
+        if not isinstance(self.lambdas, str):
+            return np.ones(1)
+        own, plain = (
+            ordered_norm(entries, self.fdr, kind).lambdas for kind in (self.lambdas, "bh")
+        )
+        return (own / plain)[: entries.n_candidates]
 
     def _evidence(self) -> tuple[dict[str, Array], list[Array]]:
         scores = self.residual_correlations_ / (self.sigma_ or 1.0)

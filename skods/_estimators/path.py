@@ -103,7 +103,8 @@ def dantzig_path(
 
     def coefficients(w: Array) -> Array:
         coef, intercept = response.to_user_units(w)
-        return per_class(coef, intercept)[0] if link is not None and link.is_multiclass else coef
+        coef = per_class(coef, intercept)[0] if link is not None and link.is_multiclass else coef
+        return coef[..., : response.features.n_given]
 
     link = resolve_family(family)
     coefs = np.zeros((grid.size, *coefficients(np.zeros(response.n_features)).shape))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from .coupled_likelihood import CoupledFamily, CoupledLikelihood
 from .likelihood_response import LIGHTEST, LikelihoodResponse
 from .linear_response import LinearResponse
 from .multi_target_response import MultiTargetResponse
+from .standard_errors import spreads, user_units
 
 
 class CoupledResponse(LikelihoodResponse):
@@ -93,6 +95,33 @@ class CoupledResponse(LikelihoodResponse):
         if self.family.has_baseline:
             return np.append(0.0, coef)
         return spread(coef[None], self._likelihood.mixing)
+
+    def score_spread(self, w: Array) -> float:
+        likelihood = self._likelihood
+        now, first = (
+            ((likelihood.mixing @ profile.gradient) ** 2 / self._weights).sum()
+            for profile in (self._profile(w), likelihood.null)
+        )
+        # With one predictor, the family itself gives the variance of the scores at w = 0.
+        at_zero, linear = self.curvature, self._linear
+        if isinstance(linear, MultiTargetResponse):
+            at_zero = (linear.y**2 @ linear.rows.shares).mean() * self.n_samples / self.degrees
+        return math.sqrt(at_zero * now / first)
+
+    def refit_with_errors(self, columns: Array) -> tuple[Array, Array]:
+        """The likeliest fit on these columns of X and its standard errors, by linear predictor."""
+        entries = np.isin(np.arange(self.n_features) // self.width, columns)
+        w, bounded = self._unpenalised(entries, False)
+        effects = np.atleast_2d(self.to_user_units(w)[0])[:, columns]
+        if not (bounded and columns.size):
+            return np.nan * effects, np.nan * effects
+        mixing, block = self._likelihood.mixing, self._base.take(columns, self._used).T
+        information = self._likelihood.derivatives(
+            self._profile(w), block, np.zeros(mixing.shape[1] * self._used.size), False
+        )[0]
+        combinations = np.kron(user_units(self._base, columns), mixing)
+        errors = spreads(self.n_samples * information, combinations).reshape(columns.size, -1).T
+        return effects, errors
 
     def held_out_deviances(self, coefs: Array, test: Rows) -> Array:
         predictors = (self.predictors(coefs) + self.offset).reshape(

@@ -80,25 +80,31 @@ class LikelihoodResponse(Response):
 
     def fixed_coef(self, w: Array) -> Array:
         start = self._likelihood.null.fixed_coef
-        if not start.size:
-            return start
-        fitted = self.design.combine(w[None])[0][..., self._used].ravel()
-        return self._likelihood.profile(fitted, start).fixed_coef
+        return self._profile(w).fixed_coef if start.size else start
 
-    def refit(self, selected: Array, positive: bool = False, report: bool = False) -> Array:
+    def _profile(self, w: Array) -> Any:
+        fitted = self.design.combine(w[None])[0][..., self._used].ravel()
+        return self._likelihood.profile(fitted, self._likelihood.null.fixed_coef)
+
+    def _unpenalised(self, selected: Array, positive: bool) -> tuple[Array, bool]:
+        """The maximum-likelihood w, and whether there is one."""
         chosen, w = selected.reshape(-1, self.width).any(axis=1), np.zeros(self.n_features)
         columns, entries = np.flatnonzero(chosen), chosen.repeat(self.width)
         if not columns.size:
-            return w
+            return w, True
         size = (columns.size * self.width) ** 2 + columns.size * self.offset.size
         require_memory(4 * size, f"Refitting {columns.size} features", "Set refit_ols=False.")
         block = np.ascontiguousarray(self._base.take(columns, self._used).T)
         w[entries], bounded = _maximise(self._likelihood, block, self.b[entries], positive)
+        return w, bounded
+
+    def refit(self, selected: Array, positive: bool = False, report: bool = False) -> Array:
+        w, bounded = self._unpenalised(selected, positive)
         if report and not bounded:
             warn(
-                f"The {columns.size} selected features separate y, wholly or in part, so the "
-                "unpenalised fit does not exist and its coefficients are arbitrarily large. Set "
-                "refit_ols=False, or select fewer.",
+                f"The {self.count_columns(selected)} selected features separate y, wholly or in "
+                "part, so the unpenalised fit does not exist and its coefficients are arbitrarily "
+                "large. Set refit_ols=False, or select fewer.",
                 ConvergenceWarning,
             )
         return w

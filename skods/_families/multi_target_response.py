@@ -13,6 +13,7 @@ from .._utils.memory import require_refit_memory
 from .._utils.typing import Array
 from .linear_response import LinearResponse, split_target
 from .response import Response
+from .standard_errors import spreads, user_units
 
 
 class MultiTargetResponse(Response):
@@ -51,10 +52,10 @@ class MultiTargetResponse(Response):
     def on(self, rows: Rows) -> MultiTargetResponse:
         return MultiTargetResponse(self.features.filled(rows), rows, self.target, self.even_targets)
 
-    def first_target(self) -> LinearResponse:
-        """The first that varies, on its own."""
-        target = np.ascontiguousarray(self.target[:, np.argmax(self.spreads > 0)])
-        return LinearResponse(self.features, self.rows, target)
+    def largest_target(self) -> LinearResponse:
+        """The largest row of ``y``, on its own."""
+        largest = self.y[np.argmax(self.y**2 @ self.rows.shares)]
+        return LinearResponse(self.features, self.rows, largest)
 
     def linearised(self) -> MultiTargetResponse:
         return self
@@ -75,6 +76,17 @@ class MultiTargetResponse(Response):
             fit = LeastSquares(gram, b[columns, index])
             w[columns, index] = fit.non_negative_coef() if positive else fit.coef
         return w.ravel()
+
+    def refit_with_errors(self, columns: Array) -> tuple[Array, Array]:
+        """Least squares on these columns of X, and its standard errors, with a row per target."""
+        base, mixing = self.design.base, self.design.mixing
+        w = self.refit(np.isin(np.arange(self.n_features) // self.width, columns))
+        degrees = self.degrees - np.count_nonzero(base.column_scale[columns])
+        residuals = self.y - base.combine(w.reshape(-1, self.width).T)
+        squares = (mixing.T @ residuals) ** 2 @ self.rows.shares
+        noise = np.sqrt(squares / (degrees if degrees > 0 else np.nan))
+        errors = np.outer(noise, spreads(base.gram(columns), user_units(base, columns)))
+        return self.to_user_units(w)[0][:, columns], errors
 
     def deviances(self, predictors: Array) -> Array:
         return (((self.target.T - predictors) / self._units[:, None]) ** 2).mean(axis=-2)

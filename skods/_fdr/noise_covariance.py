@@ -63,7 +63,7 @@ def _search(response: MultiTargetResponse, b: Array) -> tuple[Array, int]:
     design, width = response.design.base, b.shape[1]
     n_varying = int(np.count_nonzero(design.column_scale))
     most = min(
-        room_for_columns(response.first_target(), n_varying)[1], int(response.degrees) - 2 * width
+        room_for_columns(response.largest_target(), n_varying)[1], int(response.degrees) - 2 * width
     )
     squares = np.where(design.column_scale > 0, design.column_scale**2, np.inf)
     chosen, residual, score, left = np.empty(0, dtype=np.int64), np.eye(width), 0.0, b

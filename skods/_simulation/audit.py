@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,6 @@ from .._design import Design, Features, Rows
 from .._families import resolve_family
 from .._families.planting import check_intercept
 from .._storage import check_features
-from .._utils.columns import Columns
 from .._utils.parameters import check_choice, check_integer, check_n_jobs, check_number, invalid
 from .._utils.random import as_generator, planted_coefficients
 from .._utils.typing import Array, Matrix, exported_from
@@ -144,7 +143,8 @@ def simulate_fdr(
     link = resolve_family(family or _setting(selector, "family") or "gaussian")
     if link is not None and noise != "gaussian":
         raise invalid("noise", f"left at its default for family={link.name!r}", noise)
-    design, groups = _design_for(selector, X)
+    features, design = _design_for(selector, X)
+    groups = features.groups and features.groups.membership
     model = ResponseModel(design, link, check_intercept(intercept, link), noise, background)
     eligible = design.column_scale > 0
     units = np.flatnonzero(eligible) if groups is None else np.unique(groups[eligible])
@@ -154,7 +154,9 @@ def simulate_fdr(
         candidates = eligible if groups is None else _one_per_group(eligible, groups, rng)
         coef = planted_coefficients(candidates, count, amplitude, rng)
         y = model.draw(coef, rng)
-        return delayed(_score)(selector, X, y, coef != 0, int(rng.integers(2**31 - 1)))
+        return delayed(_score)(
+            selector, X, y, coef[: features.n_given] != 0, int(rng.integers(2**31 - 1))
+        )
 
     scores, by_repeat = zip(*Parallel(n_jobs=n_jobs)(repeat() for _ in range(n_repeats)))
     proportions, powers, times = np.array(scores).T
@@ -174,15 +176,18 @@ def _setting(selector: Any, name: str) -> Any:
     return getattr(next(ours, None), name, None)
 
 
-def _design_for(selector: Any, X: Matrix) -> tuple[Design, Array | None]:
-    """The columns that signals are planted in, and the group of each."""
-    impute = _setting(selector, "missing") == "mean"
-    storage = check_features(X, impute)
+def _design_for(selector: Any, X: Matrix) -> tuple[Features, Design]:
+    """The columns that signals are planted in."""
+    storage = check_features(X, allow_factors=True)
     rows = Rows(np.ones(storage.n_rows))
-    columns = Columns(storage.n_features, rows.n_samples, storage.names)
-    columns = columns.with_roles(_setting(selector, "covariates"), _setting(selector, "groups"))
-    features = Features(storage.held(), covariates=columns.covariates, impute=impute).filled(rows)
-    return features.scan(features.fixed_part(rows))[0], columns.groups and columns.groups.membership
+    features = Features.of(
+        storage,
+        rows,
+        covariates=_setting(selector, "covariates"),
+        groups=_setting(selector, "groups"),
+        impute=_setting(selector, "missing") == "mean",
+    )
+    return features, replace(features, groups=None).scan(features.fixed_part(rows))[0]
 
 
 def _one_per_group(eligible: Array, groups: Array, rng: np.random.Generator) -> Array:
