@@ -136,7 +136,7 @@ def test_overdispersed_counts_are_noticed():
     [
         ({"family": "binomial"}, ["a"] * 6, "only one class: 'a'"),
         ({"family": "binomial"}, [0, 1, 2] * 2, "has 3 classes"),
-        ({"family": "binomial"}, ["a", "b", None] * 2, "row 2"),
+        ({"family": "binomial"}, ["a", "b", None] * 2, "rows 2, 5"),
         ({"family": "poisson"}, [0, -1, 2] * 2, "-1 in row 1"),
         ({"family": "poisson"}, [0] * 6, "all zeros"),
         ({"family": "gamma"}, [1] * 6, "family must be one of"),
