@@ -45,7 +45,7 @@ class BaseSelector(SelectorMixin, RegressorMixin, SeenColumns):
     #: Whether a fit ends by refitting the selected columns, for `summary`.
     _refits = True
     # Older pickles have these defaults.
-    _refit: Refit | None = None
+    _refit: Refit = None
     _target_names: list[str] | None = None
 
     @with_shared_passages
@@ -80,7 +80,9 @@ class BaseSelector(SelectorMixin, RegressorMixin, SeenColumns):
         draft._remember_columns(X, response.features)
         draft._note_target(classes, offset is not None)
         draft._fit(response, settings, **extra)
-        draft._refit = refitted_effects(response, draft._discoveries()) if self._refits else None
+        if self._refits:
+            found = draft._discoveries()
+            draft._refit = refitted_effects(response, found, draft.coef_, draft.intercept_)
         draft._target_names = list(map(str, y.columns)) if is_frame(y) else None
         draft._set_indicators_aside()
         self.__dict__ = draft.__dict__
@@ -123,7 +125,8 @@ class BaseSelector(SelectorMixin, RegressorMixin, SeenColumns):
         """
         evidence, keys = self._evidence()
         columns = np.flatnonzero(self._discoveries())
-        leads, sizes = columns[ranked_columns(self, columns, keys)], np.ones(columns.size)
+        leads = columns[ranked_columns(self, columns, keys)]
+        sizes: Array = np.ones(leads.size, dtype=np.int64)
         if self._group_labels is not None:
             labels = self._group_labels[leads]
             _, firsts, sizes = np.unique(labels, return_index=True, return_counts=True)
@@ -275,7 +278,8 @@ class BaseSelector(SelectorMixin, RegressorMixin, SeenColumns):
 
     def _discoveries(self) -> Array:
         """The support without the covariates."""
-        mask = np.atleast_2d(self.coef_).any(axis=0)
+        mask = self.coef_ != 0
+        mask = mask if mask.ndim == 1 else mask.any(axis=0)
         mask[self._covariates] = False
         return mask
 
