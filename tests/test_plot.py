@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from bed_reader import to_bed
 from matplotlib import pyplot
 from numpy.testing import assert_allclose
 from reference import regression
@@ -65,6 +66,56 @@ def test_inclusion(data):
         plot.plot_inclusion(model, [1, 2])
     empty = plot.plot_inclusion(model.fit(X, 0 * y))
     assert empty.texts[0].get_text() == "No features selected"
+
+
+def test_positions_are_matched_by_label(data):
+    X, y = data
+    model = skods.CredibleSetSelector(covariates=["g39"], random_state=0).fit(X, y)
+    positions = pd.Series(10.0 * np.arange(40), X.columns)[::-1]
+    for given in (positions, positions.drop("g39"), positions.to_dict(), positions.to_frame()):
+        assert set_positions(plot.plot_inclusion(model, given)) == {"g0": 0, "g1": 10, "g2": 20}
+    with pytest.raises(ValueError, match="no entry for column 'g5'"):
+        plot.plot_inclusion(model, positions.drop("g5"))
+    model.set_params(covariates=None).fit(X.to_numpy(), y)
+    ax = plot.plot_inclusion(model, positions, feature_names=X.columns)
+    assert set_positions(ax) == {"g0": 0, "g1": 10, "g2": 20}
+    with pytest.warns(UserWarning, match="read by position"):
+        plot.plot_inclusion(model, positions)
+
+
+def set_positions(ax):
+    lines, names = ax.get_legend_handles_labels()
+    return {name.split()[0]: line.get_xdata()[0] for line, name in zip(lines, names)}
+
+
+def test_variants_stand_at_their_positions(tmp_path):
+    rng, path = np.random.default_rng(0), tmp_path / "a.bed"
+    calls = rng.binomial(2, 0.4, (100, 4)).astype(float)
+    y, model = (
+        calls[:, [1, 2]] @ [3, 3] + rng.standard_normal(100),
+        skods.CredibleSetSelector(random_state=0),
+    )
+    to_bed(path, calls, {"chromosome": ["7"] * 4, "bp_position": [100, 900, 950, 1000]})
+    ax = plot.plot_inclusion(model.fit(path, y))
+    assert set_positions(ax) == {"sid2": 900, "sid3": 950}
+    assert ax.get_xlabel() == "Position on chromosome 7"
+    to_bed(path, calls, {"chromosome": [*"99XX"], "bp_position": [100, 900, 50, 250]})
+    ax = plot.plot_inclusion(model.fit(path, y))
+    assert set_positions(ax) == {"sid2": 800, "sid3": 810}
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["9", "X"]
+
+
+def test_several_targets(data):
+    X, y = data
+    targets = pd.DataFrame({"up": y, "down": np.cos(np.arange(100)) - y})
+    model = skods.OrderedDantzigSelector().fit(X, targets)
+    ax = plot.plot_coefficients(model, max_features=1)
+    assert_allclose([bar.get_width() for bar in ax.patches], model.coef_[:, 0])
+    assert ax.get_legend_handles_labels()[1] == ["up", "down"]
+    assert plot.plot_correlations(model).lines[2].get_xdata().size == model.get_support().sum()
+    alphas, coefs, _ = skods.dantzig_path(X, targets, alphas=3, eps=0.3)
+    line = plot.plot_path(alphas, coefs, max_features=1).lines[-1]
+    assert_allclose(line.get_ydata(), np.hypot(*coefs[:, 0]))
 
 
 def test_groups_and_families_are_named(data):

@@ -49,7 +49,7 @@ def open_storage(X: Matrix, names: Array | None = None) -> Storage:
 
 
 def check_features(
-    X: Matrix, allow_missing: bool = False, *, allow_factors: bool = False
+    X: Matrix, *, allow_factors: bool = False
 ) -> Storage:
     """Open X. Missing and infinite entries are left for the first pass over it to find.
 

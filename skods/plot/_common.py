@@ -52,7 +52,7 @@ def columns_of(model: Any, size: int, names: Any = None) -> Columns:
     return Columns(size, math.inf, names, getattr(model, "_covariates", NO_COLUMNS))
 
 
-def column_names(given: ArrayLike | None, n_features: int, model: Any = None) -> Array:
+def column_names(given: Any, n_features: int, model: Any = None) -> Array:
     given = getattr(model, "feature_names_in_", None) if given is None else given
     if given is None:
         return np.char.add("x", np.arange(n_features).astype(str))
@@ -75,7 +75,7 @@ def family_of(model: Any) -> Any:
 def discoveries_of(model: Any) -> Array:
     if isinstance(model, BaseSelector):
         return model._discoveries()
-    return np.atleast_2d(model.coef_).any(axis=0)
+    return np.count_nonzero(np.atleast_2d(model.coef_), axis=0) > 0
 
 
 def selection_title(model: Any, shown: int | None = None) -> str:
