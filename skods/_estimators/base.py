@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import inspect
-import math
 from abc import abstractmethod
 from functools import partial
 from typing import Any, TypeVar
@@ -23,7 +22,7 @@ from .._utils.parameters import check_choice
 from .._utils.typing import Array, Matrix
 from ..penalties._resolve import as_penalty
 from ..solvers._resolve import resolve_solver
-from .effects import Refit, refitted_effects
+from .effects import Refit, refitted_effects, solved_effects
 from .inputs import DATA_PARAMETERS, check_response, check_scored_rows
 from .seen_columns import SeenColumns
 from .summary import Discoveries, ranked_columns, table_of_columns, table_of_discoveries
@@ -131,12 +130,7 @@ class BaseSelector(SelectorMixin, RegressorMixin, SeenColumns):
             labels = self._group_labels[leads]
             _, firsts, sizes = np.unique(labels, return_index=True, return_counts=True)
             leads, sizes = leads[np.sort(firsts)], sizes[firsts.argsort()]
-        effects = np.full((leads.size, len(np.atleast_2d(self.coef_)), 2), np.nan)
-        degrees = math.inf
-        if self._refit is not None:
-            refitted, values, degrees = self._refit
-            known = np.isin(leads, refitted)
-            effects[known] = values[np.searchsorted(refitted, leads[known])]
+        effects, degrees = solved_effects(self._refit, leads, len(np.atleast_2d(self.coef_)))
         further = {
             "probability": np.full(leads.size, np.nan),
             "min_correlation": np.where(sizes == 1, 1.0, np.nan),

@@ -3,150 +3,118 @@
 from __future__ import annotations
 
 import math
-from functools import lru_cache
-from typing import Any, Optional
+from typing import Any, NamedTuple, Optional
 
 import numpy as np
 
 from .._design import Design
 from .._design.least_squares import LeastSquares
-from .._families import LinearResponse, Response
-from .._utils.threads import slices
 from .._utils.typing import Array
+from .reweighting import reweighted_equations
 
-#: The columns, their effects as in `Discoveries`, and the degrees of freedom of the errors.
-Refit = Optional[tuple[Array, Array, float]]
+#: The columns, the degrees of freedom of the errors, and either the effects as in `Discoveries` or
+#: the fields of the `_Equations` that give them.
+Refit = Optional[tuple[Array, float, Any]]
 
 # Refitting more columns than this would rival the fit itself.
 _MOST_REFITTED = 1000
-_BLOCK_ENTRIES = 2**23
-_MOST_STEPS = 25
-# Newton's method squares the error, so after a step this short the next would be negligible.
-_SHORT_STEP, _LONGEST_STEP = 1e-3, 4.0
+# Solving would be felt in a small fit, so a small system is kept until its solution is wanted.
+_MOST_UNSOLVED = 32
 
 
-def refitted_effects(response: Response, selected: Array, coef: Array, intercept: Any) -> Refit:
-    """Refit the ``selected`` columns of a model. An effect that is not determined is NaN."""
-    columns = selected.nonzero()[0]
-    if not 0 < columns.size <= min(_MOST_REFITTED, response.degrees):
+class _Equations(NamedTuple):
+    """Least squares on the selected columns of Z, and then any of the fixed part."""
+
+    gram: Array
+    b: Array
+    #: What a coefficient of 1 on each selected column is on X; NaN if it has no effect to quote.
+    units: Array
+    #: The noise variance over n, or else None and the mean square of y to estimate it from.
+    variance: float | None
+    total: float = math.nan
+
+
+def refitted_effects(response: Any, selected: Array, coef: Array, intercept: Any) -> Refit:
+    """What `solved_effects` needs, for the ``selected`` columns of a fitted model."""
+    columns, degrees = selected.nonzero()[0], response.degrees
+    if not 0 < columns.size <= min(_MOST_REFITTED, degrees):
         return None
-    design = getattr(response.design, "base", response.design)
-    if design.groups is not None and design.groups.ranks.max() > 1:
-        return _of_single_columns(response, design, columns, coef, intercept)
-    effects, degrees = _refit(response, columns, coef, intercept)
-    if math.isnan(effects.sum()):
-        # Each of several exact copies gets the effect that it has if it is the signal.
-        originals, ratios = _originals(design, columns)
-        kept, places = np.unique(originals, return_inverse=True)
-        if kept.size < columns.size:
-            effects, degrees = _refit(response, kept, coef, intercept)
-            effects = effects[places] * np.column_stack([ratios, np.abs(ratios)])[:, None]
-    return columns, effects, degrees
-
-
-def _of_single_columns(
-    response: Response, design: Design, columns: Array, coef: Array, intercept: Any
-) -> Refit:
-    """A group of several columns is adjusted for, but has no one effect."""
-    assert design.groups is not None
-    membership = design.groups.membership[columns]
-    alone = np.bincount(membership)[membership] == 1
-    if not alone.any():
-        return None
-    effects, degrees = _refit(response, columns, coef, intercept)
-    return columns[alone], effects[alone], degrees
-
-
-def _originals(design: Design, columns: Array) -> tuple[Array, Array]:
-    """The first column that each is a copy of, and the ratio of their coefficients."""
-    gram, spreads = design.gram(columns), design.column_scale[columns]
-    firsts = (np.abs(gram) >= (1 - 1e-10) * np.outer(spreads, spreads)).argmax(axis=1)
-    units = _units(design, columns) / spreads
-    signs = np.sign(gram[np.arange(columns.size), firsts])
-    return columns[firsts], signs * units / units[firsts]
-
-
-def _units(design: Design, columns: Array) -> Array:
-    """What a coefficient of 1 on each of these columns of Z is on X."""
-    w = np.zeros(design.n_features)
-    w[columns] = 1.0
-    return design.to_user_units(w, np.zeros(len(design.fixed)))[0][columns]
-
-
-def _refit(response: Any, columns: Array, coef: Array, intercept: Any) -> tuple[Array, float]:
+    degrees = degrees if response.family is None else math.inf
     if hasattr(response, "refit_with_errors"):
-        degrees = response.degrees - columns.size if response.family is None else math.inf
-        return np.array(response.refit_with_errors(columns)).T, degrees
-    if isinstance(response, LinearResponse):
-        pairs, degrees = _least_squares(response, columns)
+        return columns, degrees - columns.size, _by_the_response(response, columns)
+    units = _units(response.design, columns)
+    if response.family is None:
+        gram = response.design.gram(columns)
+        equations: tuple[Any, ...] = gram, response.b[columns], units, None, response.y_scale**2
     else:
         predictor = response.features.storage.predict(coef, intercept)
         start = predictor if coef.ndim == 1 else predictor[:, 1] - predictor[:, 0]
-        pairs, degrees = _maximum_likelihood(response, columns, start), math.inf
-    units = _units(response.design, columns)
-    effects = np.array([pairs[0] * units, pairs[1] * np.abs(units)]).T[:, None]
-    if coef.ndim == 2:  # two classes, which share the log odds between them
-        effects = effects * [[-0.5, 0.5], [0.5, 0.5]]
-    return effects, degrees
+        gram, b, variance, is_finite = reweighted_equations(response, columns, start)
+        equations = gram, b, np.where(is_finite, units, np.nan), variance
+    if len(gram) <= _MOST_UNSOLVED:
+        return columns, degrees, equations
+    return (columns, *_solve(_Equations(*equations), degrees))
 
 
-def _least_squares(response: LinearResponse, columns: Array) -> tuple[Array, float]:
-    fit = LeastSquares(response.design.gram(columns), response.b[columns])
-    degrees = response.degrees - fit.rank
-    left = max(response.y_scale**2 - fit.explained, 0.0)
-    return _with_errors(fit, left / degrees if degrees > 0 else math.nan), degrees
+def solved_effects(refit: Refit, columns: Array, n_outputs: int) -> tuple[Array, float]:
+    """The effects of these columns, NaN where they are unknown, and the degrees of freedom."""
+    if refit is None:
+        return np.full((columns.size, n_outputs, 2), np.nan), math.inf
+    refitted, degrees, values = refit
+    if isinstance(values, tuple):
+        degrees, values = _solve(_Equations(*values), degrees)
+    if values.shape[1] < n_outputs:  # two classes, which share the log odds between them
+        values = values * [[-0.5, 0.5], [0.5, 0.5]]
+    return values[np.searchsorted(refitted, columns)], degrees
 
 
-def _with_errors(fit: LeastSquares, variance: float) -> Array:
-    """A row of coefficients and one of standard errors, given ``sigma^2 / n``."""
-    pairs = np.array([fit.coef, math.sqrt(variance) * fit.spreads()])
-    if fit.rank < fit.coef.size:
-        pairs[:, ~fit.identified()] = np.nan
-    return pairs
+def _solve(equations: _Equations, degrees: float) -> tuple[float, Array]:
+    gram, b, units, variance, total = equations
+    kept, places, factors = _without_copies(gram)
+    fit = LeastSquares(gram[np.ix_(kept, kept)], b[kept])
+    if variance is None:
+        degrees -= fit.rank
+        variance = max(total - fit.explained, 0.0) / degrees if degrees > 0 else math.nan
+    pairs = np.where(fit.identified(), [fit.coef, math.sqrt(variance) * fit.spreads()], np.nan)
+    size = units.size
+    return degrees, _scaled(pairs.T[places[:size], None], factors[:size] * units)
 
 
-def _maximum_likelihood(response: Any, columns: Array, predictor: Array) -> Array:
-    """Reweighted least squares from the fitted model, which takes a few steps and no search."""
-    design, rows, size = response.design, response.rows, columns.size
-    width = size + len(design.fixed)
-    pieces = slices(predictor.size, _BLOCK_ENTRIES // width)
-    previous, change = np.zeros(width), np.empty(predictor.size)
+def _without_copies(gram: Array) -> tuple[Array, Array, Array]:
+    """The distinct columns, each column's place among them, and the ratio of the coefficients.
 
-    @lru_cache(maxsize=1)
-    def block(place: int) -> Array:
-        return np.vstack([design.take(columns, pieces[place]).T, design.fixed[:, pieces[place]]])
-
-    for count in range(_MOST_STEPS, 0, -1):
-        mean, variance = response.family.moments(predictor + response.offset)
-        weights, residual = rows.shares * variance, response.target - mean
-        working = weights * predictor + rows.shares * residual
-        gram, b = np.zeros((width, width)), np.zeros(width)
-        for place, own in enumerate(pieces):
-            Zt = block(place)
-            gram, b = gram + (Zt * weights[own]) @ Zt.T, b + Zt @ working[own]
-        fit = LeastSquares(gram, b)
-        for place, own in enumerate(pieces):
-            change[own] = fit.coef @ block(place) - predictor[own]
-        length = np.abs(change[rows.weights > 0] if rows.n_used < change.size else change).max()
-        if not length > _SHORT_STEP or count == 1:
-            break
-        predictor, previous = predictor + change * min(1.0, _LONGEST_STEP / length), fit.coef
-
-    dispersion = _dispersion(response, residual**2 / variance, fit.rank)
-    pairs = _with_errors(fit, dispersion / rows.n_samples)[:, :size]
-    if not length <= _SHORT_STEP:  # those that still move separate y, and have no finite effect
-        moves = np.abs(fit.coef - previous)[:size] * design.column_scale[columns]
-        pairs[:, ~(moves < 1e-6)] = np.nan
-    return pairs
+    So each of several exact copies gets the effect that it has if it is the signal.
+    """
+    norms = np.sqrt(np.maximum(gram.diagonal(), 0.0))
+    is_copy = np.abs(gram) > (1 - 1e-10) * np.outer(norms, norms)
+    firsts = (is_copy | np.eye(norms.size, dtype=bool)).argmax(axis=1)
+    products = gram[np.arange(norms.size), firsts]
+    kept, places = np.unique(firsts, return_inverse=True)
+    return kept, places, products / np.where(norms > 0, norms, np.nan) ** 2
 
 
-def _dispersion(response: Any, squared_residuals: Array, rank: int) -> float:
-    """Pearson's estimate, unless the family's variance is known. Precisions have no scale."""
-    rows = response.rows
-    are_frequencies = rows.counts is rows.weights
-    if response.family.has_known_dispersion and are_frequencies:
-        return 1.0
-    if rows.n_samples <= rank:
-        return math.nan
-    estimate = rows.shares @ squared_residuals * rows.n_samples / (rows.n_samples - rank)
-    return max(1.0, estimate) if are_frequencies else estimate
+def _scaled(effects: Array, factors: Array) -> Array:
+    return effects * np.column_stack([factors, np.abs(factors)])[:, None]
+
+
+def _units(design: Design, columns: Array) -> Array:
+    w = np.zeros(design.n_features)
+    w[columns] = 1.0
+    units = design.to_user_units(w, np.zeros(len(design.fixed)))[0][columns]
+    if design.groups is not None:  # a group of several columns has no one effect
+        membership = design.groups.membership[columns]
+        units[np.bincount(membership)[membership] > 1] = np.nan
+    return units
+
+
+def _by_the_response(response: Any, columns: Array) -> Array:
+    """For several targets or classes, and for survival times."""
+    design = getattr(response.design, "base", response.design)
+    effects, units = np.array(response.refit_with_errors(columns)).T, _units(design, columns)
+    if np.isnan(effects).any() and not np.isnan(units).any():
+        kept, places, factors = _without_copies(design.gram(columns))
+        if kept.size < columns.size:
+            effects = np.array(response.refit_with_errors(columns[kept])).T[places]
+            effects = _scaled(effects, factors * units / units[kept][places])
+    effects[np.isnan(units)] = np.nan
+    return effects

@@ -19,7 +19,7 @@ from skods import (
     OrderedDantzigSelector,
     column_stack,
 )
-from skods._estimators import effects
+from skods._estimators import effects, reweighting
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::skods.FDRWarning")
 
@@ -61,7 +61,8 @@ def by_optimiser(family, columns, y, counts, offset):
 )
 def test_effects_are_the_unpenalised_fit(model, family, monkeypatch):
     if isinstance(model, GeneralizedDantzigSelectorCV):
-        monkeypatch.setattr(effects, "_BLOCK_ENTRIES", 1000)
+        monkeypatch.setattr(reweighting, "_BLOCK_ENTRIES", 1000)
+        monkeypatch.setattr(effects, "_MOST_UNSOLVED", 0)
     y, counts, offset = TARGETS[family], np.arange(400) % 3, np.sin(np.arange(400)) / 5
     model.set_params(family=family, covariates=[7]).fit(X, y, counts, offset=offset)
     table = model.summary(by="set")
@@ -124,11 +125,12 @@ def test_intervals_cover_clear_signals(kind):
     assert 0.9 <= np.mean(covered) <= 0.99
 
 
-@pytest.mark.parametrize("family", TARGETS)
-def test_each_exact_copy_has_the_whole_effect(family):
-    model = OrderedDantzigSelector(family=family)
-    alone = model.fit(X, TARGETS[family]).summary("set").loc["x0"]
-    table = model.fit(np.c_[X, -2 * X[:, 0]], TARGETS[family]).summary("set")
+@pytest.mark.parametrize("kind", ["gaussian", "binomial", "poisson", "cox"])
+def test_each_exact_copy_has_the_whole_effect(kind):
+    family, y, _ = draw(kind, SIGNAL, np.random.default_rng(0))
+    model = OrderedDantzigSelector(0.001, family=family)
+    alone = model.fit(X, y).summary("set").loc["x0"]
+    table = model.fit(np.c_[X, -2 * X[:, 0]], y).summary("set")
     assert_allclose(table.loc[["x0", "x8"], "effect"], alone["effect"] / np.array([1, -2]), 1e-2)
     assert_allclose(table.loc["x8", "standard_error"], alone["standard_error"] / 2, 1e-2)
 
