@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import codecs
 import csv
+import re
 from pathlib import Path
 
 import numpy as np
 
 from .._utils.typing import Array
 from .levels import as_number
+from .variants import NO_ID
 
 _HEADINGS = {"fid", "iid", "chr", "chrom", "chromosome"}
 _MARKS = {
@@ -19,6 +21,9 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _N_FIELDS = 6
+_GAPS = (" ", "\t\t", "\n\t")
+# An empty line or a comment. An ID may itself start with "#".
+_NO_RECORD = re.compile(r'[\s,;|"]*$|\s*#([#\s]|\D*$)')
 
 
 def read_fam(path: Path) -> dict[str, Array]:
@@ -45,11 +50,16 @@ def read_bim(path: Path) -> dict[str, Array]:
     if not is_whole.all():
         row = int(is_whole.argmin())
         raise table.error(row, f"has {text[row]!r} where a position in base pairs is expected")
+    ids, first = table.column(1), table.column(4 - is_short)
+    for allele in set(first):  # a single digit is one way to code an allele
+        if allele.isdigit() and len(allele) > 1:
+            row = first.tolist().index(allele)
+            raise table.error(row, f"has {allele!r} where an allele is expected")
     return {
         "chromosome": table.column(0),
-        "sid": table.column(1),
+        "sid": np.where(ids == "", NO_ID, ids),
         "bp_position": positions,
-        "allele_1": table.column(4 - is_short),
+        "allele_1": first,
         "allele_2": table.column(5 - is_short),
     }
 
@@ -61,9 +71,7 @@ class _Table:
         self.path, self.meaning = path, meaning
         text = _decoded(path.read_bytes()).replace("\r\n", "\n").replace("\r", "\n")
         self._lines = text.rstrip("\x1a").split("\n")
-        self._places = [
-            i for i, line in enumerate(self._lines) if line.lstrip(' \t,;|"')[:1] not in "#"
-        ]
+        self._places = [i for i, line in enumerate(self._lines) if not _NO_RECORD.match(line)]
         self.records = _split([self._lines[i] for i in self._places])
         if self.records and _is_heading(self.records[0]):
             del self.records[0], self._places[0]
@@ -102,19 +110,24 @@ def _split(lines: list[str]) -> list[tuple[str, ...]]:
     """Split at white space, as PLINK does, unless the file came from a spreadsheet."""
     sample = lines[len(lines) // 2] if lines else ""
     separator = next((mark for mark in "\t;,|" if sample.count(mark) >= _N_FIELDS - 1), " ")
-    text = "".join(lines)
-    # Between tabs, a field may hold a space.
-    is_plain = separator == " " or (separator == "\t" and " " not in text)
-    if is_plain and '"' not in text:
+    text = "\n".join(["", *lines])
+    # Between tabs, a field may hold a space, or be empty.
+    is_plain = separator == "\t" and text.isascii() and not any(map(text.count, _GAPS))
+    if (is_plain or separator == " ") and '"' not in text:
         return [tuple(line.split()) for line in lines]
-    records = []
-    for line in lines:
-        fields = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-        kept = tuple(filter(None, map(str.strip, fields)))
-        records.append(max(kept, tuple(line.split()), key=lambda r: min(len(r), _N_FIELDS)))
-    return records
+    return [_fields(line, separator) for line in lines]
+
+
+def _fields(line: str, separator: str) -> tuple[str, ...]:
+    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    fields = tuple(map(str.strip, cells))
+    filled = tuple(filter(None, fields))
+    if len(filled) >= _N_FIELDS:
+        return filled
+    words = tuple(" ".join(filled).split())
+    return fields if len(fields) == _N_FIELDS and len(filled) > 3 else words
 
 
 def _is_heading(record: tuple[str, ...]) -> bool:
     has_digits = any(field.lstrip("-").isdigit() for field in record)
-    return record[0].lower() in _HEADINGS and not has_digits
+    return record[0].lstrip("#").lower() in _HEADINGS and not has_digits

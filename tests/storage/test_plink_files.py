@@ -1,6 +1,7 @@
 """PLINK files as people save and pass them, and the alleles that they count."""
 
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -194,6 +195,10 @@ def separated(mark):
 SAVED = {
     **{f"separated by {mark!r}": separated(mark) for mark in (" ", "\t", "  \t ", ",", "; ")},
     "quoted": lambda text: "".join(f'"{x}"\n' for x in separated('","')(text).splitlines()),
+    "one cell for each line": lambda text: "".join(f'"{x}"\n' for x in text.splitlines()),
+    "odd family": lambda text: text.replace("F1 ", "#N/A "),
+    "no centimorgans": lambda text: re.sub(r"(rs\d+)\t[.0]+", r"\1", text),
+    "empty centimorgans": lambda text: re.sub(r"(rs\d+)\t[.0]+", r"\1\t", text),
     "no final newline": str.rstrip,
     "blank lines": lambda text: f"\n{text} \n\n",
     "crlf": lambda text: text.replace("\n", "\r\n"),
@@ -224,6 +229,8 @@ def test_text_files_as_they_are_saved(form, path):
     ("suffix", "spoil", "error"),
     [
         (".bim", lambda text: text.replace("\t3000", "\t3,000"), r"Line 3 of .*bim has '3,000'"),
+        (".bim", lambda text: text.replace("3000", "3\xa0000"), r"Line 3 of .*where a position"),
+        (".bim", lambda text: " ".join(text.replace("3000", "3 000").split("\t")), "'000' where"),
         (".bim", lambda text: text.replace("rs4\t", ""), r"Line 5 of .*bim has 5 fields"),
         (".fam", lambda text: f"My study\n{text}", r"Line 1 of .*fam has 2 fields"),
         (".fam", lambda text: "\n", r"fam is empty"),
