@@ -13,7 +13,7 @@ LAYERS = [
     "_storage penalties metrics",
     "_design",
     "_families",
-    "solvers datasets",
+    "solvers datasets _summaries",
     "_fitting",
     "_fdr",
     "_credible _splitting _simulation",

@@ -1,0 +1,66 @@
+"""Summary statistics. With no rows, there are no outliers."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..._summaries import SummaryResponse
+from ..._utils.typing import Array
+from ..statistics import Statistics
+from ..units import Units
+from .rows import canonical_axes, units_of
+
+# However large the study, an entry of A costs no more than one on so many rows.
+_MOST_PRODUCTS = 1000
+
+
+class SummaryStatistics(Statistics):
+    """With the study's own correlations, these are `LinearStatistics`.
+
+    With a panel's, each locus's z-scores are divided by the spread that the panel's errors leave
+    them with. Their variance is then known to be 1.
+    """
+
+    def __init__(self, response: SummaryResponse, prior_weights: Array) -> None:
+        self.design = design = response.design
+        self._reference = response.reference
+        self.units, self._known_rows = Units.of(design, prior_weights), {}
+        self.diagonal, self.n_rows = design.column_scale**2, min(response.n_samples, _MOST_PRODUCTS)
+        self.room = self.units.room(response.degrees)
+        #: The coefficient on each standardised column that 1 stands for.
+        self._scales = np.ones(design.n_features)
+        if response.inflation is None:
+            self.degrees = response.degrees
+        else:
+            self._scales = np.sqrt(response.inflation / response.n_samples)
+        b = design.correlate(response.target[None] / self._scales)
+        self.mixing = canonical_axes(b)
+        self._b = self.scores = self.mixing.T @ b
+        self.centre, self.squares = np.zeros(b.shape), 1.0 if self.degrees else response.n_samples
+        self._total = self.squares
+
+    def _scores(self) -> Array:
+        return self._b - self.design.correlate(self.design.combine(self.centre))
+
+    def gram(self, columns: Array) -> Array:
+        return self.design.gram(columns)
+
+    def _cross(self, columns: Array) -> Array:
+        return self.design.cross(columns)
+
+    def at(self, centre: Array) -> SummaryStatistics:
+        twin = self._twin()
+        twin.centre = centre
+        explained = float((centre * (self._b + twin.scores)).sum())
+        twin.squares = max(self._total - explained, math.ulp(self._total))
+        return twin
+
+    def coefficients(self) -> tuple[Array, Array]:
+        coef = self.design.to_user_units((self.mixing @ self.centre)[0], np.zeros(1))[0]
+        coef = coef * self._scales + 0.0
+        return coef[None], np.array([0.0 - coef @ self._reference.mean])
+
+    def column_units(self) -> Array:
+        return units_of(self.design) * self._scales

@@ -1,0 +1,178 @@
+"""A matrix of correlations, as people have them: rounded, singular or slightly indefinite."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+
+from .._storage.frames import is_frame
+from .._utils.memory import require_memory
+from .._utils.threads import slices
+from .._utils.typing import Array
+from .._utils.warnings import FDRWarning, warn
+from .scores import given_names
+
+# Eigenvalues within this of zero are rounding error, as float32 leaves.
+_NEGLIGIBLE = 1e-4
+# What rounding to two digits, or dividing by n for n - 1, can do to an entry.
+_SLACK = 0.02
+# A repair that changes the entries by more, in root mean square, warns. By the second, it fails.
+_QUIET_REPAIR, _LARGEST_REPAIR = 0.003, 0.05
+_ROWS_AT_ONCE = 128
+_PANEL_ADVICE = (
+    "If the correlations come from other people, say how many with panel_size. Otherwise check "
+    "that z and the correlations are in one order, count the same alleles, and come from the same "
+    "n rows with the same covariates."
+)
+
+
+def open_matrix(correlations: Any) -> tuple[Array, Array | None]:
+    """The square matrix, and its labels."""
+    names = None
+    if is_frame(correlations):
+        names = given_names(correlations.columns)
+        rows = given_names(correlations.index) if hasattr(correlations, "iloc") else None
+        if names is not None and rows is not None and list(map(str, rows)) != list(map(str, names)):
+            places = {str(label): place for place, label in enumerate(rows)}
+            if rows.size == names.size and set(places) != set(map(str, names)):
+                raise ValueError("correlations must have the same labels on its rows and columns.")
+            if rows.size == names.size:
+                correlations = correlations.iloc[[places[str(name)] for name in names]]
+        names = rows if names is None else names
+    try:
+        matrix = np.asarray(
+            correlations.toarray() if sparse.issparse(correlations) else correlations
+        )
+        matrix = matrix if matrix.dtype.kind == "f" else matrix.astype(np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"correlations must be a matrix of numbers; genotypes go in panel. ({error})"
+        ) from error
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise ValueError(
+            f"correlations must be a square matrix; got shape {matrix.shape}. Rows of data go in "
+            "panel."
+        )
+    return matrix, names
+
+
+def constant_columns(matrix: Array, places: Array) -> Array:
+    """A mask of those that did not vary, for which programs write zeros or NaN."""
+    constant = ~(np.abs(matrix.diagonal()[places]) > 0)
+    if places.size > 2:
+        probes = places[:: 1 + places.size // 16]
+        constant |= np.isnan(matrix[np.ix_(probes, places)]).sum(axis=0) >= probes.size - (
+            np.isin(places, probes)
+        )
+    return constant
+
+
+def checked_block(matrix: Array, places: Array, z: Array, n_rows: int) -> Array:
+    """A symmetric copy of the block for these z-scores, with a unit diagonal."""
+    require_memory(4 * places.size**2, f"A matrix of {places.size} variants", "Use a panel.")
+    diagonal = matrix.diagonal()[places].astype(np.float64)
+    if not np.abs(diagonal - 1).max() <= max(_SLACK, 1.01 / (n_rows - 1)):
+        raise ValueError(
+            f"The diagonal of correlations runs from {diagonal.min():.3g} to {diagonal.max():.3g}, "
+            "so it looks like a covariance matrix. Divide each row and column by the root of its "
+            "diagonal entry."
+        )
+    block, scales = np.empty((places.size, places.size)), diagonal**-0.5
+    for rows in slices(places.size, _ROWS_AT_ONCE):
+        block[rows] = matrix[places[rows]].take(places, axis=1) * scales * scales[rows, None]
+    if not -1 - _SLACK <= block.min() <= block.max() <= 1 + _SLACK:
+        i, j = np.argwhere(~(np.abs(block) <= 1 + _SLACK))[0]
+        raise ValueError(
+            f"correlations must be between -1 and 1, but row {places[i]}, column {places[j]} is "
+            f"{block[i, j]:.3g}."
+        )
+    for rows in slices(places.size, _ROWS_AT_ONCE):
+        upper, lower = block[rows, rows.start :], block[rows.start :, rows].T
+        if np.abs(upper - lower).max() > _SLACK:
+            raise ValueError(
+                "correlations is not symmetric. If it is one triangle, fill the other."
+            )
+        upper[:] = lower[:] = (upper + lower) / 2
+    np.fill_diagonal(block, 1.0)
+    if _look_squared(block, z, n_rows):
+        raise ValueError(
+            "No entry of correlations is negative, though many are near zero, so they look like "
+            "squared (r2) or absolute correlations. Pass signed ones, as from plink --r square."
+        )
+    return block
+
+
+def _look_squared(block: Array, z: Array, n_rows: int) -> bool:
+    """Measured correlations that are near zero fall on both sides of it. Those of a model need not,
+    so z has a say: does each agree better with its nearest neighbour if the entries are squares?"""
+    if block.min() < 0 or z.size < 5:
+        return False
+    chosen = np.arange(0, z.size, 1 + z.size // 500)
+    rows = block[chosen]
+    rows[np.arange(chosen.size), chosen] = 0.0
+    r, given, other = rows.max(axis=1), z[chosen], z[rows.argmax(axis=1)]
+
+    def log_density(r: Array) -> Array:
+        variance = np.maximum(1 - r**2, 0.01)
+        return -0.5 * ((given - r * other) ** 2 / variance + np.log(variance))
+
+    as_squares = np.logaddexp(log_density(r**0.5) - 0.25, log_density(-(r**0.5)) - 1.5)
+    evidence = np.clip(as_squares - log_density(r), -3, 3).sum()
+    has_small = np.mean(rows < 2 / math.sqrt(n_rows)) > 0.05 + 1 / z.size
+    is_measured = np.unique(rows.astype(np.float32)).size > min(z.size + 1, 300)
+    return bool(has_small and evidence > (-5 if is_measured else 10))
+
+
+def repaired(block: Array) -> tuple[Array, Array, float]:
+    """The block without negative eigenvalues; a Cholesky factor of it plus a ridge; and that ridge,
+    which is as large as the errors in its eigenvalues."""
+    try:
+        return block, _factor(block, _NEGLIGIBLE), _NEGLIGIBLE
+    except linalg.LinAlgError:
+        values, vectors = linalg.eigh(block, driver="evd", check_finite=False)
+    count = np.count_nonzero(values < 0)
+    change = float(np.linalg.norm(values[:count])) / len(block)
+    cause = (
+        f"correlations has an eigenvalue of {values[0]:.3g}, which no data could give. That "
+        "happens when its entries come from different rows, or when some are set to zero."
+    )
+    if change > _LARGEST_REPAIR:
+        raise ValueError(f"{cause} Work them out from the same rows, or pass those as panel.")
+    if change > _QUIET_REPAIR:
+        warn(f"{cause} Repairing it moved them by {change:.2g}, on average.", FDRWarning)
+    roots = vectors[:, :count] * np.sqrt(-values[:count])
+    block += roots @ roots.T
+    scales = block.diagonal() ** -0.5
+    block *= np.outer(scales, scales)
+    return block, _factor(block, -values[0]), float(-values[0])
+
+
+def _factor(block: Array, ridge: float) -> Array:
+    shifted = block.copy().T
+    np.fill_diagonal(shifted, 1 + ridge)
+    return linalg.cholesky(shifted, lower=True, overwrite_a=True, check_finite=False)
+
+
+def expected_scores(factor: Array, ridge: float, z: Array, n: int) -> Array:
+    """What all others predict of each z, by the study's own correlations. It raises if those could
+    not have produced them. ``z`` is the root of n times the correlations with y."""
+    solved = linalg.cho_solve((factor, True), z, check_finite=False)
+    # What no combination of the columns gives has a standard deviation under sqrt(ridge) / 2.
+    strays = np.abs(ridge * solved)
+    if strays.max() > 0.05 + 3 * math.sqrt(ridge) + (0.01 + ridge) * np.abs(z).max():
+        raise ValueError(
+            "The study's own correlations could not have produced these z-scores: columns that "
+            f"determine each other have z-scores that are off by up to {strays.max():.2g}. "
+            + _PANEL_ADVICE
+        )
+    explained = float(solved @ z - ridge * solved @ solved) / n
+    if explained > 1.02 + 0.1 * z.size / n:
+        raise ValueError(
+            "The study's own correlations could not have produced these z-scores: with "
+            f"n={n}, the columns would explain {explained:.0%} of y's variance. " + _PANEL_ADVICE
+        )
+    inverse = linalg.lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+    return z - solved / np.einsum("ij,ij->j", inverse, inverse)
