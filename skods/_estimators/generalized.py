@@ -10,12 +10,13 @@ from .._utils.docstrings import with_shared_passages
 from .._utils.parameters import check_number
 from .._utils.typing import exported_from
 from .certified import CertifiedSelector
+from .from_statistics import StatisticsSelector
 from .terms import terms_for
 
 
 @exported_from("skods")
 @with_shared_passages
-class GeneralizedDantzigSelector(CertifiedSelector):
+class GeneralizedDantzigSelector(CertifiedSelector, StatisticsSelector):
     """The Dantzig selector for any convex penalty F and any norm G.
 
     With Z the centred X, n rows and G* the dual norm of G, it solves::

@@ -22,6 +22,7 @@ from .._utils.typing import Array, exported_from
 from .._utils.warnings import warn
 from ..penalties._ordered import ordered_norm
 from .certified import CertifiedSelector
+from .from_statistics import StatisticsSelector
 
 # Refitting more columns than this would rival the fit itself.
 _MOST_CHECKED = 2000
@@ -29,7 +30,7 @@ _MOST_CHECKED = 2000
 
 @exported_from("skods")
 @with_shared_passages
-class OrderedDantzigSelector(CertifiedSelector):
+class OrderedDantzigSelector(CertifiedSelector, StatisticsSelector):
     """Select features at a target false discovery rate (Lee, Brzyski and Bogdan 2016).
 
     With Z the centred X on unit-norm columns and J the sorted-L1 norm of ``lambdas_``, it solves::
@@ -96,6 +97,10 @@ class OrderedDantzigSelector(CertifiedSelector):
     """
 
     _even_scores = True
+    _panel_caution = (
+        "The ordered selector's FDR does not allow for a panel: errors in its correlations can "
+        "pass for signals. Use CredibleSetSelector, which does."
+    )
 
     def __init__(
         self,

@@ -21,6 +21,8 @@ class Response(ABC):
     curvature = 1.0
     #: How many entries of w each column of X has. `n_features` counts entries.
     width = 1
+    #: Summary statistics have none to look at.
+    has_rows = True
     #: None stands for squared loss.
     family: Any = None
     #: The known part of a family's linear predictor.

@@ -50,7 +50,9 @@ def noise_floor(response: Response, alpha_per_sigma: float) -> float:
 
 def room_for_columns(response: Response, n_varying: int) -> tuple[int, int]:
     """Half of the distinct rows, and the most columns in a fit that estimates the noise."""
-    rows = min(response.degrees, count_distinct_rows(response) - len(response.design.fixed))
+    rows = response.degrees
+    if response.has_rows:
+        rows = min(rows, count_distinct_rows(response) - len(response.design.fixed))
     # With enough columns to fit anything, half of the rows are kept for the noise.
     return int(rows / 2), int(rows / 2) if n_varying >= rows else n_varying
 
