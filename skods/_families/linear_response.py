@@ -36,6 +36,8 @@ def split_target(fixed: FixedPart, target: Array) -> tuple[Array, Array, float]:
 class LinearResponse(Response):
     """``y`` is the target less its fixed part, and ``b = Z'y / n``."""
 
+    _operator: Gram | None = None
+
     def __init__(self, features: Features, rows: Rows, target: Array) -> None:
         super().__init__(features, rows, target)
         fixed = features.fixed_part(rows)
@@ -49,7 +51,12 @@ class LinearResponse(Response):
         return self
 
     def operator(self) -> Gram:
-        return DesignGram(self.design)
+        self._operator = DesignGram(self.design)
+        return self._operator
+
+    def block(self, columns: Array) -> Array:
+        """The latest operator has usually formed it."""
+        return (self._operator or self.operator()).block(columns)
 
     def fixed_coef(self, w: Array) -> Array:
         return self._fixed_coef

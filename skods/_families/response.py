@@ -63,6 +63,10 @@ class Response(ABC):
     def operator(self) -> Gram:
         """The map from w to ``b`` minus the residual's correlations."""
 
+    def block(self, columns: Array) -> Array:
+        """A's block for the sorted ``columns``."""
+        return self.design.gram(columns)
+
     @abstractmethod
     def fixed_coef(self, w: Array) -> Array:
         """The best coefficients for the design's fixed part, given ``w``."""
