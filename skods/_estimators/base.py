@@ -16,7 +16,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._fitting.solve import Settings
 from .._storage import ALL, is_dask_array, is_foreign
-from .._storage.frames import is_frame
+from .._storage.frames import is_frame, with_values
 from .._utils.docstrings import with_shared_passages
 from .._utils.parameters import check_choice
 from .._utils.typing import Array, Matrix
@@ -221,7 +221,7 @@ class BaseSelector(SelectorMixin, RegressorMixin, SeenColumns):
         array of shape (n_samples, n_selected)
             The selected columns. A Dask array stays lazy, and a sparse matrix sparse. With
             ``missing="mean"``, missing entries come back filled. Genotypes count the allele that
-            they did in the fit, and a factor keeps its labels.
+            they did in the fit, and a factor keeps its labels: a frame with text stays a frame.
         """
         columns = self.get_support(indices=True)
         has_text = any(isinstance(x, str) for own in self._levels.values() for x in own)
@@ -239,6 +239,8 @@ class BaseSelector(SelectorMixin, RegressorMixin, SeenColumns):
         if not np.isfinite(values).all():
             storage.reject_non_finite()
         storage.reject_coded_missing()
+        if has_text and is_frame(X):
+            return with_values(X, columns, values, self._levels)
         values = self._with_labels(values, columns, storage)
         if getattr(X, "dtype", None) == np.float32:
             values = values.astype(np.float32)

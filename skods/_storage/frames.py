@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from itertools import groupby
 from typing import Any
 
@@ -148,3 +149,15 @@ def _pandas_numbers(name: Any, column: Any) -> Array:
         return column.to_numpy(dtype=np.float64, na_value=np.nan)
     except (TypeError, ValueError) as error:
         raise not_numeric(name, str(error)) from error
+
+
+def with_values(frame: Any, columns: Array, values: Array, kept: Collection[int]) -> Any:
+    """These ``columns`` of a frame, with the ``values`` for all but those that are ``kept``."""
+    changed = [place for place, column in enumerate(columns.tolist()) if column not in kept]
+    if not hasattr(frame, "iloc"):
+        part, series = frame[:, columns.tolist()], type(frame.to_series(0))
+        return part.with_columns(series(part.columns[j], values[:, j]) for j in changed)
+    part = frame.iloc[:, columns].copy()
+    for place in changed:
+        part.isetitem(place, values[:, place])
+    return part

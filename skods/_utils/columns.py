@@ -85,7 +85,8 @@ class Columns(NamedTuple):
             return len(values) == self.n_samples > 4
         if values.ndim > 1 or values.dtype.kind == "f" or values.size == self.n_samples:
             return True
-        return values.dtype != object and values.size > 2 * np.unique(values).size
+        least_share = 0.5 if values.size <= 20 else 0.9
+        return values.dtype != object and np.unique(values).size < least_share * values.size
 
     def _find_names(self, name: str, wanted: list[str]) -> Array:
         names = [] if self.names is None else self.names.tolist()

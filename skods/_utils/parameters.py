@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .missing import as_labels
 from .typing import Array
 
 
@@ -66,7 +67,7 @@ def check_choice(name: str, value: Any, choices: Collection[str], otherwise: str
 def check_weights(name: str, values: Any, size: int | None, per: str) -> Array:
     """Return a copy of ``values`` as ``size`` non-negative floats, not all zero."""
     try:
-        weights = np.asarray(values).astype(np.float64)
+        weights = as_labels(values).astype(np.float64)
     except (TypeError, ValueError) as error:
         raise invalid(name, f"an array of numbers, one per {per}", values) from error
     if weights.ndim != 1 or (size is not None and weights.size != size):

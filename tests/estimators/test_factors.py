@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from reference import regression
 from scipy import sparse
 from sklearn.base import clone
+from sklearn.pipeline import make_pipeline
 
 from skods import (
     CredibleSetSelector,
@@ -35,7 +36,7 @@ DUMMIES = np.c_[VALUES, np.eye(3)[CODES, 1:]]
 FORMS = {
     "integer categories": NUMBERS.assign(site=pd.Categorical(CODES + 1, [0, 1, 2, 3])),
     "intervals": NUMBERS.assign(site=pd.cut(CODES, 3)),
-    "text beside flags": NUMBERS.assign(site=WORDS).astype({"g0": "Float64"}),
+    "text": NUMBERS.assign(site=WORDS).astype({"g0": "Float64"}),
     "objects": NUMBERS.assign(site=WORDS).to_numpy(),
     "sparse frame": NUMBERS.astype(pd.SparseDtype(float, 0)).assign(site=WORDS),
     "stack": column_stack([sparse.csc_array(VALUES), WORDS.tolist()]),
@@ -46,7 +47,7 @@ FORMS = {
         for dtype in (pl.String, pl.Categorical, pl.Enum(["north", "south", "east", "west"]))
     },
 }
-X = FORMS["text beside flags"]
+X = FORMS["text"]
 
 
 def check_as_dummies(model, X, y, dummies=DUMMIES, **by_hand):
@@ -57,10 +58,8 @@ def check_as_dummies(model, X, y, dummies=DUMMIES, **by_hand):
     method = "predict_proba" if hasattr(model, "classes_") else "predict"
     assert_allclose(getattr(model, method)(X), getattr(expected, method)(dummies), atol=1e-4)
     assert model.transform(X).shape[1] == model.get_support().sum()
-    fitted = [
-        x for name, x in vars(model).items() if name.endswith("_") and np.ndim(x) if name != "sets_"
-    ]
-    assert not [x for x in fitted if np.shape(x)[-1] == 9 + 2]
+    for name in ("coef_", "dual_coef_", "scores_", "pvalues_", "residual_correlations_"):
+        assert not hasattr(model, name) or getattr(model, name).shape[-1] == 9
     return model, expected
 
 
@@ -91,6 +90,8 @@ def test_every_kind_of_factor(form):
         ),
         (GeneralizedDantzigSelectorCV(alphas=3, cv=2, scoring="r2"), y, {}),
         (MultiSplitDantzigSelector(n_splits=3, random_state=0), y, {}),
+        (OrderedDantzigSelector(warm_start=True), np.c_[y, np.sin(np.arange(120)) - y], {}),
+        (OrderedDantzigSelector(family="cox"), np.c_[np.exp(y / 9), np.arange(120) % 5 > 0], {}),
     ],
 )
 def test_every_estimator(model, target, by_hand):
@@ -141,9 +142,19 @@ def test_new_rows_are_matched_by_level():
         with pytest.raises(ValueError, match=r"'site' has the level 4 in row 2.*were 1, 2, 3\."):
             use(frame.assign(site=pd.Categorical(CODES + 2)))
     model.fit(X, y, sample_weight=CODES > 0)
-    assert model.transform(X[some])[:2, -1].tolist() == ["south", "west"]
+    assert model.transform(X[some])["site"][:2].tolist() == ["south", "west"]
     with pytest.raises(ValueError, match="level 'north' in row 0"):
         model.predict(X)
+
+
+@pytest.mark.parametrize("form", ["text", "polars Enum"])
+def test_the_next_step_of_a_pipeline_gets_the_factor(form):
+    step = OrderedDantzigSelector(covariates=["site"])
+    pipeline = make_pipeline(clone(step), clone(step))
+    pipeline.set_output(transform="pandas" if form == "text" else "polars")
+    assert pipeline.fit(FORMS[form], y).score(FORMS[form], y) > 0.9
+    kept = step.set_params(covariates=[8]).fit(FORMS["stack"], y).transform(FORMS["stack"])
+    assert kept[:, -1].tolist() == WORDS.tolist()
 
 
 def test_categorical_candidates():

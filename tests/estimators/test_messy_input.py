@@ -166,6 +166,7 @@ BAD_FITS = [
     ((X, y, np.full(60, 1e308)), "sample_weight is too large"),
     ((X, y, np.ones(3)), "sample_weight must be of length 60"),
     ((X, y, np.full(60, np.nan)), "sample_weight must be finite"),
+    ((X, y, np.ma.masked_equal(np.arange(60), 3)), "sample_weight .* contains NaN"),
 ]
 
 
