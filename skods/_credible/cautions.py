@@ -75,7 +75,8 @@ def warn_about_rows(fitted: RowStatistics | BackgroundStatistics, posterior: Pos
             )
         return
     leads = rows.units.owners[[found.lead for found in posterior.sets]]
-    if shows_background(rows.weighted, rows.unrooted(rows.residual), rows.units.columns(leads)):
+    least = 0.0 if rows.degrees else 1 / (rows.roots @ rows.roots)
+    if shows_background(rows.weighted, rows.unrooted(rows.residual), rows.units.columns(leads), least):
         warn(
             "The residual shows a background of tiny effects, as related samples, mixed ancestry "
             "and polygenic traits do, so many sets may hold no signal that stands out from it. "

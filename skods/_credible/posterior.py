@@ -41,6 +41,8 @@ def find_posterior(
 def _explore(statistics: Statistics, options: Options) -> tuple[Ensemble, Array]:
     """Warm chains on all units that matter, and a rough probability for each of the others."""
     statistics, leads, screen = find_leads(statistics, options.progress)
+    if (freed := statistics.unrestrained(leads)) is not None:
+        statistics, leads, screen = find_leads(freed, options.progress, leads)
     kinds, n_rows = statistics.units.kinds, statistics.n_rows
     candidates = screen.candidates(kinds, n_rows)
     for trial in range(1, _MOST_TRIALS + 1):

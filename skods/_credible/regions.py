@@ -18,8 +18,8 @@ from .units import similarities, spans
 
 # Regions join if their leads correlate this much, or a candidate does with a lead of each.
 _LINKED_LEADS, _LINKED_CANDIDATE = 0.06, 0.15
-# So few candidates are one region, and smaller regions are sampled together up to the second.
-_UNSPLIT, _SMALL = 1500, 300
+# Candidates whose block of A takes so few products stay together, as do regions up to a size.
+_UNSPLIT, _SMALL = 2e10, 300
 # The sum of a lead's squared correlations with those of other regions is what splitting ignores.
 # Above the first, up to so many candidates stay together. Above the last, the fit warns.
 _LEAK, _MOST_UNSPLIT, WORRYING_LEAK = 0.025, 6000, 0.1
@@ -59,7 +59,7 @@ class Region:
 def split(statistics: Statistics, leads: Array, units: Array) -> tuple[list[Array], float]:
     """The sorted ``units`` of each region, and how much correlation that ignores."""
     catalogue = statistics.units
-    if units.size <= _UNSPLIT or not leads.size:
+    if units.size**2 * max(min(statistics.n_rows, 1e4), 1e3) <= _UNSPLIT or not leads.size:
         return [units], 0.0
     sizes = catalogue.sizes(leads), catalogue.sizes(units)
     links = similarities(linkage(statistics, leads, units), *sizes)

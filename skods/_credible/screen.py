@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._utils.threads import slices
 from .._utils.typing import Array
 from .prior import OUTLIER, SIGNAL, entry_odds, log_mean_visibility, mean_visibility_given
 from .statistics import Statistics
@@ -14,9 +15,8 @@ from .statistics import Statistics
 _ENTRIES_AT_ONCE = 2**20
 # The rows of A are in single precision, which can cost this share of a lead's evidence.
 _ROUNDING = 3e-5
-# Where stand-ins cannot be scored, any unit counts of which the leads explain this much more than
-# of most.
-_EXPLAINED = 0.3
+# Where a stand-in's gain can only be estimated, it is taken to be this many times larger.
+_BENEFIT_OF_DOUBT = 1.15
 # A unit is sampled if it has these odds, or if its lead's stand-ins would lose this share with it.
 _LEAST_ODDS = 0.01
 # Further units are sampled while their block of A takes this many products, up to so many.
@@ -50,67 +50,86 @@ class Screen(NamedTuple):
         return np.flatnonzero((chances > needed) | ((chances >= last) & (kinds == SIGNAL)))
 
 
-def screen_units(statistics: Statistics, leads: Array) -> Screen:
-    units, q, variance = statistics.units, statistics.n_outputs, statistics.variance
-    everyone, ridge = np.arange(units.count), statistics.ridge(leads)
-    columns, sizes = units.columns(leads), units.sizes(everyone)
-    gains, left, swapped_gains, swapped_left, owners, own = _columns(statistics, leads, ridge)
+class _Given:
+    """Each column's drop in squares, and what is left of it, given the leads."""
 
+    def __init__(self, statistics: Statistics, leads: Array, ridge: float) -> None:
+        self.statistics, self.columns = statistics, statistics.units.columns(leads)
+        columns, diagonal, scores = self.columns, statistics.diagonal, statistics.scores
+        ridges = statistics.ridges(leads, ridge)
+        self.inverse = np.linalg.inv(statistics.gram(columns) + np.diag(ridges))
+        step = (scores[:, columns] - ridges * statistics.centre[:, columns]) @ self.inverse
+        self.coefs = statistics.centre[:, columns] + step
+        #: The regression of every column on those of the leads. It takes the place of their rows.
+        self.loadings = statistics.cross(columns)
+        self.products, self.left = scores.copy(), diagonal + ridge
+        for part in self.parts:
+            rows = self.loadings[:, part].astype(np.float64)
+            self.loadings[:, part] = loadings = self.inverse @ rows
+            self.products[:, part] -= step @ rows
+            self.left[part] -= np.einsum("ij,ij->j", loadings, rows)
+        self.floor = ridge + (0.2 if statistics.is_rough else 1e-5) * diagonal
+
+    @property
+    def parts(self) -> list[slice]:
+        return slices(self.statistics.diagonal.size, _ENTRIES_AT_ONCE // (1 + self.columns.size))
+
+    def gains(self, products: Array, left: Array) -> tuple[Array, Array]:
+        left = np.maximum(left, self.floor)
+        return (products**2).sum(axis=0) / left, left
+
+    def without_the_likest(self) -> tuple[Array, Array, Array]:
+        """Without groups: the same, less the lead that each column is most like, and its place."""
+        own = 1 / self.inverse.diagonal()
+        roots = np.sqrt(own, dtype=np.float32)[:, None]
+        owners = np.concatenate([np.abs(self.loadings[:, part] * roots).argmax(axis=0) for part in self.parts])
+        loadings = np.take_along_axis(self.loadings, owners[None], axis=0)[0] * own[owners]
+        products = self.products + self.coefs[:, owners] * loadings
+        return (*self.gains(products, self.left + loadings**2 / own[owners]), owners)
+
+    def shares_of_effects(self, sizes: Array) -> tuple[Array, Array, Array]:
+        """Each lead's gain, and the share of it that each unit could take over from its owner."""
+        units, left = self.statistics.units, np.maximum(self.left, self.floor)
+        gains, best, owners = np.empty(sizes.size), np.zeros(units.count), np.zeros(units.count, np.int64)
+        for place, end in enumerate(sizes.cumsum().tolist()):
+            own = slice(end - sizes[place], end)
+            pull = np.linalg.solve(self.inverse[own, own], self.coefs[:, own].T).T
+            gains[place] = max((pull * self.coefs[:, own]).sum(), 1e-300)
+            taken = ((pull @ self.loadings[own]) ** 2).sum(axis=0) / gains[place]
+            shares = units.sums(taken / (left + taken))
+            owners[shares > best] = place
+            np.maximum(best, shares, out=best)
+        return gains, best, owners
+
+
+def screen_units(statistics: Statistics, leads: Array) -> Screen:
+    units, q, ridge = statistics.units, statistics.n_outputs, statistics.ridge(leads)
+    sizes, given = np.diff(units.starts), _Given(statistics, leads, ridge)
     counts = np.bincount(units.kinds[leads], minlength=2) + 1.0
     rates = [entry_odds(kind, counts[kind], units.populations[kind]) for kind in (SIGNAL, OUTLIER)]
-    prior = np.log(np.array(rates)[units.kinds] * units.weights)
-    prior -= log_mean_visibility(ridge, 1.0 * q)
+    prior = np.log(np.array(rates)[units.kinds] * units.weights) - log_mean_visibility(ridge, 1.0 * q)
 
     def log_odds(gains: Array, left: Array) -> Array:
-        squares = units.sums(gains) / variance
-        ridges = ridge * np.sqrt(sizes * q)
-        cost = units.sums(np.log(left)) - sizes * np.log(ridges)
-        visible = mean_visibility_given(squares, sizes * q)
-        return prior + 0.5 * (squares - q * cost) + np.log(visible)
+        """From each unit's gain, and what is left of each column."""
+        squares = gains / statistics.variance
+        cost = units.sums(np.log(left)) - sizes * np.log(ridge * np.sqrt(sizes * q))
+        return prior + 0.5 * (squares - q * cost) + np.log(mean_visibility_given(squares, sizes * q))
 
-    gains[columns], left[columns] = own
-    joining = log_odds(gains, left)
-    standing, joining[leads] = joining[leads], np.inf
+    gains, left = given.gains(given.products, given.left)
+    gains, left[given.columns] = units.sums(gains), 1 / given.inverse.diagonal()
     if not leads.size:
-        return Screen(joining, joining, np.zeros(units.count, np.int64), standing)
-    replacing = log_odds(swapped_gains * (1 + _ROUNDING), swapped_left)
-    owners = np.arange(leads.size).repeat(sizes[leads])[owners[units.order[units.starts[:-1]]]]
-    unscored = (sizes > 1) | (sizes[leads][owners] > 1) | statistics.is_rough
-    if unscored.any():
-        explained = units.sums(1 - left / (statistics.diagonal + ridge)) / sizes
-        alike = explained - min(np.median(explained), 0.5) > _EXPLAINED
-        replacing[unscored] = np.where(alike, standing[owners], -np.inf)[unscored]
+        joining = log_odds(gains, left)
+        return Screen(joining, joining, np.zeros(units.count, np.int64), np.empty(0))
+    if sizes.max() > 1 or statistics.is_rough:
+        gains[leads], shares, owners = given.shares_of_effects(sizes[leads])
+        taken = np.sqrt(_BENEFIT_OF_DOUBT * shares * gains[leads][owners]) + np.sqrt(gains)
+        joining = log_odds(gains, left)
+        replacing = np.minimum(log_odds(taken**2, statistics.diagonal + ridge), joining[leads][owners])
+        replacing[shares < 0.2] = -np.inf
+    else:
+        gains[leads] = (given.coefs**2).sum(axis=0) * left[given.columns]
+        taken, its_left, owners = given.without_the_likest()
+        joining, owners = log_odds(gains, left), owners[units.order]
+        replacing = log_odds(taken[units.order] * (1 + _ROUNDING), its_left)
+    standing, joining[leads] = joining[leads], np.inf
     return Screen(joining, replacing, owners, standing)
-
-
-def _columns(statistics: Statistics, leads: Array, ridge: float) -> tuple[Array, ...]:
-    """For each column: the drop in squares that it brings and what is left of it, given the leads,
-    and the same without the lead column that it is most like; that column's place; and the first
-    two for the leads' own columns, each given the others."""
-    columns, diagonal = statistics.units.columns(leads), statistics.diagonal
-    scores, owners = statistics.scores, np.zeros(diagonal.size, np.int64)
-    if not columns.size:
-        gains = (scores**2).sum(axis=0) / (diagonal + ridge)
-        return gains, diagonal + ridge, gains, diagonal + ridge, owners, np.empty((2, 0))
-    ridges, cross = statistics.ridges(leads, ridge), statistics.cross(columns)
-    inverse = np.linalg.inv(statistics.gram(columns) + np.diag(ridges))
-    step = (scores[:, columns] - ridges * statistics.centre[:, columns]) @ inverse
-    coefs, own_left = statistics.centre[:, columns] + step, 1 / inverse.diagonal()
-    out, floor = (
-        np.empty((4, diagonal.size)),
-        ridge + (0.2 if statistics.is_rough else 1e-5) * diagonal,
-    )
-    width = max(1, _ENTRIES_AT_ONCE // columns.size)
-    for lo in range(0, diagonal.size, width):
-        part = slice(lo, lo + width)
-        rows = cross[:, part].T.astype(np.float64)
-        loadings, products = rows @ inverse, scores[:, part] - step @ rows.T
-        left = diagonal[part] + ridge - np.einsum("ij,ij->i", loadings, rows)
-        owners[part] = owner = (loadings * loadings * own_left).argmax(axis=1)
-        loading = np.take_along_axis(loadings, owner[:, None], axis=1)[:, 0]
-        out[1, part] = np.maximum(left, floor[part])
-        out[3, part] = np.maximum(left + own_left[owner] * loading**2, floor[part])
-        out[0, part] = (products**2).sum(axis=0) / out[1, part]
-        products += coefs[:, owner] * (own_left[owner] * loading)
-        out[2, part] = (products**2).sum(axis=0) / out[3, part]
-    return (*out, owners, np.array([(coefs**2).sum(axis=0) * own_left, own_left]))

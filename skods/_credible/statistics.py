@@ -97,17 +97,21 @@ class Statistics(ABC):
         raise NotImplementedError
 
     def cross(self, columns: Array) -> Array:
-        """Whole rows of A, in single precision."""
+        """Whole rows of A, in single precision. They are the caller's to change."""
         known, width = self._known_rows, self.diagonal.size
         require_memory(2 * columns.size * width, f"A model of {columns.size} columns", "Use fewer.")
         new = [column for column in columns.tolist() if column not in known]
         if new:
             known.update(zip(new, self._cross(np.array(new)).astype(np.float32, copy=False)))
-        return np.array([known[column] for column in columns.tolist()]).reshape(-1, width)
+        return np.array([known[column] for column in columns.tolist()], np.float32).reshape(-1, width)
 
     def fitted(self: _Self, leads: Array) -> _Self:
         """Centred on the fit of the units ``leads``, with all that is estimated learned anew."""
         return self.at(self.ridge_fit(leads))
+
+    def unrestrained(self: _Self, leads: Array) -> _Self | None:
+        """Lift any limit that was only meant for the first search. None if it did not bind."""
+        return None
 
     def ridge_fit(self, leads: Array) -> Array:
         """The quadratic's best coefficients on ``leads``, with the ridge that suits them."""

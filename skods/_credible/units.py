@@ -96,11 +96,12 @@ def spans(starts: Array, units: Array) -> Array:
 
 
 def similarities(block: Array, left: Array, right: Array) -> Array:
-    """Absolute correlations of units of these sizes: for groups, a mean of the canonical ones."""
+    """Absolute correlations of units of these sizes: for groups, the norm of the canonical
+    ones, since one shared direction is enough for a group to stand in for another."""
     if block.shape == (left.size, right.size):
         return np.abs(block)
     if not block.size:
         return np.empty((left.size, right.size))
     squares = np.add.reduceat(block**2, left.cumsum() - left)
     squares = np.add.reduceat(squares, right.cumsum() - right, axis=1)
-    return np.sqrt(squares / np.minimum(left[:, None], right))
+    return np.sqrt(np.minimum(squares, 1.0))

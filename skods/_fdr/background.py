@@ -16,12 +16,13 @@ _LEVEL = 1e-3
 _INFLATION = 1.03
 
 
-def background_evidence(design: Design, residual: Array, fitted: Array) -> tuple[float, float]:
+def background_evidence(design: Design, residual: Array, fitted: Array, least_squares: float = 0.0) -> tuple[float, float]:
     """The score test of no background: the mean squared z-score of the columns over that for
     independent noise, and its p-value. It takes one pass over X.
 
     The columns ``fitted`` are regressed out of the rows of ``residual`` first. Random residuals
-    give the statistic's mean and variance, and a scaled chi-squared its tail.
+    give the statistic's mean and variance, and a scaled chi-squared its tail. Where the family
+    fixes the noise, ``least_squares`` is the mean square that it gives each degree of freedom.
     """
     shares, counts, q = design.rows.shares, design.rows.counts, len(residual)
     noise = np.random.default_rng(0).standard_normal((_PROBES, shares.size))
@@ -39,7 +40,9 @@ def background_evidence(design: Design, residual: Array, fitted: Array) -> tuple
     degrees = np.where(
         np.arange(squares.size) < q, rank + max(counts.sum() - design.rows.n_used, 0), rank
     )
-    products = design.correlate(vectors * np.sqrt(degrees / squares)[:, None])
+    variances = squares / degrees
+    variances[:q] = np.maximum(variances[:q], least_squares)
+    products = design.correlate(vectors / np.sqrt(variances)[:, None])
     products *= np.divide(
         1, design.column_scale, out=np.zeros(design.n_features), where=design.column_scale > 0
     )
@@ -55,8 +58,8 @@ def background_evidence(design: Design, residual: Array, fitted: Array) -> tuple
     return float(inflation), float(chdtrc(shape, shape * inflation))
 
 
-def shows_background(design: Design, residual: Array, fitted: Array) -> bool:
+def shows_background(design: Design, residual: Array, fitted: Array, least_squares: float = 0.0) -> bool:
     if np.count_nonzero(design.column_scale) < _FEWEST_COLUMNS + fitted.size:
         return False
-    inflation, p_value = background_evidence(design, residual, fitted)
+    inflation, p_value = background_evidence(design, residual, fitted, least_squares)
     return inflation > _INFLATION and p_value < _LEVEL

@@ -17,6 +17,8 @@ from .rows import RowStatistics
 
 #: The background's variance is at most this many times the noise's.
 LARGEST_RATIO = 100.0
+# The first leads are found under this limit, or many strong signals could all pass for background.
+_FIRST_CEILING = 1.0
 # Up to so many products of columns with eigenvectors are kept. Beyond, the diagonal is estimated.
 _MOST_KEPT = 4e7
 _PROBES = 48
@@ -34,6 +36,7 @@ class BackgroundStatistics(Statistics):
     def __init__(self, rows: RowStatistics, progress: Progress) -> None:
         self.units, self.room, self.degrees = rows.units, rows.room, rows.degrees
         self.n_rows, self.kinship = rows.n_rows, Kinship(rows, progress)
+        self._ceiling = _FIRST_CEILING
         self._decompose(rows)
         progress.say(f"a kinship of rank {self._values.size}")
         self._learn(rows, NO_COLUMNS)
@@ -92,7 +95,7 @@ class BackgroundStatistics(Statistics):
                 misfit = q * rows.degrees * np.log(max(misfit, 1e-14 * squares))
             return misfit + q * (np.linalg.slogdet(matrix)[1] - np.log1p(-shrinkage).sum()), step
 
-        grid = np.linspace(-12, np.log(LARGEST_RATIO), 12)
+        grid = np.linspace(-12, np.log(self._ceiling), 12)
         best = int(np.argmin([fit(level)[0] for level in grid]))
         bounds = grid[max(best - 1, 0)], grid[min(best + 1, grid.size - 1)]
         found = minimize_scalar(lambda x: fit(x)[0], bounds=bounds, options={"xatol": 1e-3}).x
@@ -172,6 +175,11 @@ class BackgroundStatistics(Statistics):
             twin = twin._twin()
             twin._learn(rows, leads)
         return twin
+
+    def unrestrained(self, leads: Array) -> BackgroundStatistics | None:
+        binds = self._ceiling < LARGEST_RATIO and self.ratio > 0.9 * self._ceiling
+        self._ceiling = LARGEST_RATIO
+        return self.fitted(leads) if binds else None
 
     def _whitened(self, columns: Array) -> Array:
         """The rooted columns, less what the background would take of them."""
