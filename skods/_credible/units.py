@@ -72,6 +72,12 @@ class Units:
     def count(self) -> int:
         return self.kinds.size
 
+    def room(self, rows: float) -> int:
+        """The most columns in a model on so many degrees of freedom."""
+        varying, widest = self.order.size, np.diff(self.starts).max(initial=1)
+        # With enough columns to fit anything, half of the rows are kept for the noise.
+        return int(max(1, min(rows / 2 + widest - 1, rows - 1), varying if varying < rows else 0))
+
     def sizes(self, units: Array) -> Array:
         return self.starts[units + 1] - self.starts[units]
 

@@ -13,7 +13,7 @@ from .._credible.cautions import warn_about, warn_about_rows
 from .._credible.discoveries import Posterior
 from .._credible.ensemble import Options
 from .._credible.posterior import find_posterior
-from .._credible.sources import BackgroundStatistics, has_signal, row_statistics
+from .._credible.sources import has_signal, statistics_of
 from .._credible.statistics import Statistics
 from .._families import Response
 from .._fdr.diagnostics import warn_if_fractional
@@ -32,7 +32,7 @@ from .._utils.parameters import (
 from .._utils.progress import Progress
 from .._utils.random import as_generator
 from .._utils.typing import Array, exported_from
-from .families import FamilySelector
+from .from_statistics import StatisticsSelector
 from .summary import Discoveries
 
 # More chains would take days, and every move factorises each group's own block.
@@ -41,7 +41,7 @@ _MOST_CHAINS, _LARGEST_GROUP = 10_000, 2000
 
 @exported_from("skods")
 @with_shared_passages
-class CredibleSetSelector(FamilySelector):
+class CredibleSetSelector(StatisticsSelector):
     """Select sets of columns, of which at most ``fdr`` are expected to hold no signal.
 
     Among correlated columns the data often says only "one of these". This selector averages over
@@ -177,8 +177,7 @@ class CredibleSetSelector(FamilySelector):
             self._store(Posterior([], np.zeros(columns.size)))
             self._set_coefficients(response, *response.to_user_units(np.zeros(response.b.size)))
             return
-        rows = row_statistics(response, weights)
-        statistics = BackgroundStatistics(rows, settings.progress) if self.background else rows
+        statistics = statistics_of(response, weights, self.background, settings.progress)
         posterior, fitted = self._sample(statistics, rng, settings.progress)
         coef, intercept = fitted.coefficients()
         self._set_coefficients(
@@ -186,7 +185,8 @@ class CredibleSetSelector(FamilySelector):
         )
         self.background_share_ = fitted.background_share
         warn_about(posterior, self.max_draws, features.storage.describe)
-        warn_about_rows(fitted, posterior)
+        if response.has_rows:
+            warn_about_rows(fitted, posterior)
 
     def _checked_prior_weights(self, columns: Columns) -> Array:
         if self.prior_weights is None:

@@ -52,7 +52,7 @@ def check_selection(
             "columns or few rows. Use CredibleSetSelector instead.",
             FDRWarning,
         )
-    if groups is not None:
+    if groups is not None or not response.has_rows:
         return
     left = _share_without_two_rows(response, support, fit.coef)
     # Among very few rows, any two are a large share.

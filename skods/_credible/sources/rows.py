@@ -36,15 +36,7 @@ class RowStatistics(Statistics):
         self.n_rows, fixed = design.rows.n_samples, len(design.fixed)
         #: The degrees of freedom that the fixed part leaves.
         self.free_rows = self.n_rows - fixed
-        rows, varying = (
-            min(self.n_rows, _count_distinct_rows(design, target)) - fixed,
-            self.units.order.size,
-        )
-        # With enough columns to fit anything, half of the rows are kept for the noise.
-        widest = np.diff(self.units.starts).max(initial=1)
-        self.room = int(
-            max(1, min(rows / 2 + widest - 1, rows - 1), varying if varying < rows else 0)
-        )
+        self.room = self.units.room(min(self.n_rows, _count_distinct_rows(design, target)) - fixed)
 
     @abstractmethod
     def moved(self: _Self, centre: Array, offset: Array | float) -> _Self:
