@@ -2,7 +2,8 @@
 
 from .base import Design
 from .features import Features
-from .gram import APPLY, DenseGram, DesignGram, Gram
+from .gram import DenseGram, DesignGram
+from .operator import APPLY, Gram
 from .rows import Rows
 
 __all__ = ["APPLY", "DenseGram", "Design", "DesignGram", "Features", "Gram", "Rows"]

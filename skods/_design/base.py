@@ -70,6 +70,6 @@ class Design(ABC):
     def factor(self, columns: Array) -> Array:
         """A matrix F, one row per column, with ``F @ F.T`` equal to A's block."""
         used = self.rows.weights > 0
-        block = self.take(columns)[used]
+        block = self.take(columns) if used.all() else self.take(columns)[used]
         block *= np.sqrt(self.rows.shares[used, None])
         return np.ascontiguousarray(block.T)

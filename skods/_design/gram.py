@@ -2,29 +2,27 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from typing import Callable
-
 import numpy as np
-from numba import types
 
 from .._utils.columns import NO_COLUMNS
-from .._utils.jit import MATRIX, VECTOR, Callback, kernel
+from .._utils.jit import kernel
 from .._utils.lazy import lazy
-from .._utils.memory import physical_memory, require_refit_memory
+from .._utils.memory import physical_memory
 from .._utils.typing import Array
-from .._utils.vectors import combine_rows, dot
+from .._utils.vectors import combine_rows, dot_rows
 from .base import Design
-
-_SIGNATURE = types.void(MATRIX, VECTOR, VECTOR)
-APPLY = types.FunctionType(_SIGNATURE)
+from .operator import Gram, product_kernel
+from .second_order import OF_MATRIX
+from .single import SinglePrecision
 
 # A block of A is kept in memory if it is smaller than X or than this.
 _ALWAYS_AFFORDABLE_BYTES = 2**27
-
-
-def product_kernel(function: Callable[[Array, Array, Array], None]) -> Callback:
-    return Callback(function, _SIGNATURE)
+# Products with a larger matrix wait on memory.
+_CACHED_ENTRIES = 2**15
+# With this many columns for each row, and in all, steps are quicker without forming A.
+_WIDE, _MANY = 1.5, 400
+# Forming a larger A from its factor is too slow to be worth it.
+_LARGEST_FORMED = 1500
 
 
 def affordable_entries(design: Design) -> int:
@@ -40,8 +38,7 @@ def _apply_dense(matrix: Array, x: Array, out: Array) -> None:
 def _apply_factor(matrix: Array, x: Array, out: Array) -> None:
     fitted = np.empty(matrix.shape[1])
     combine_rows(matrix, x, fitted)
-    for j in range(out.size):
-        out[j] = dot(matrix[j], fitted)
+    dot_rows(matrix, fitted, out)
 
 
 @kernel
@@ -59,137 +56,10 @@ def _join(known: Array, kept: Array, fresh: Array, places: Array, out: Array) ->
             row[places[j]] = fresh[i, j]
 
 
-def _nonzero_eigenpairs(matrix: Array) -> tuple[Array, Array]:
-    values, vectors = np.linalg.eigh(matrix)
-    kept = values > 1e-15 * values[-1]
-    return values[kept], np.ascontiguousarray(vectors.T[kept])
-
-
-class Gram(ABC):
-    """A symmetric positive semi-definite matrix A, or a map of w whose derivative is one."""
-
-    is_linear = True
-    #: Whether `derivatives` and `along` are available.
-    has_derivatives = False
-    #: The compiled map of w, and the product of A with v where that is not the same.
-    apply_kernel: Callback | None = None
-    dual_kernel: Callback | None = None
-    matrix = np.empty((0, 0))
-
-    def __init__(self, size: int, max_rank: int, cost: int) -> None:
-        self.size = size
-        self.max_rank = min(size, max_rank)
-        #: Multiply-adds in one product.
-        self.cost = cost
-
-    def apply_into(self, matrix: Array, x: Array, out: Array) -> None:
-        """`apply_kernel`, for a loop that runs as Python."""
-        out[:] = self.times(x) if self.is_linear else self.times_both(x, x)[0]
-
-    def dual_into(self, matrix: Array, x: Array, out: Array) -> None:
-        out[:] = self.times(x)
-
-    @abstractmethod
-    def times(self, x: Array) -> Array: ...
-
-    def times_both(self, w: Array, v: Array) -> tuple[Array, Array]:
-        """The map of w, and its derivative there times v."""
-        return self.times(w), self.times(v)
-
-    def times_many(self, rows: Array) -> Array:
-        """``rows @ A``, for a linear map."""
-        return np.array([self.times(x) for x in rows])
-
-    def bend(self, w: Array) -> Array | float:
-        """``A w`` less the map of w."""
-        return 0.0
-
-    def derivatives(
-        self, w: Array, v: Array, among: Array | slice = slice(None), convex: bool = False
-    ) -> tuple[Array, Array | None]:
-        """A block of A at w, and of the derivative of ``A v`` along w unless that is zero.
-
-        With ``convex``, the second keeps only its negative semi-definite terms.
-        """
-        return self.matrix[among][:, among], None
-
-    def along(self, w: Array, direction: Array) -> Callable[[float], tuple[Array, Array]]:
-        """Gives, for a length, the change in the map and A times the direction at that place."""
-        image = self.matrix @ direction
-        return lambda length: (length * image, image)
-
-    def safe_length(self, direction: Array) -> float:
-        """How much of a step the derivatives can be trusted for."""
-        return 1.0
-
-    @abstractmethod
-    def restrict(self, columns: Array) -> Gram:
-        """The block for the sorted ``columns``, in the quickest form that fits in memory."""
-
-    def block(self, columns: Array) -> Array:
-        """The block for the sorted ``columns``, as an array."""
-        if not columns.size:
-            return np.empty((0, 0))
-        require_refit_memory(columns.size, "Select fewer.")
-        restricted = self.restrict(columns)
-        if isinstance(restricted, DenseGram):
-            return restricted.matrix
-        return np.array([restricted.times(unit) for unit in np.eye(columns.size)])
-
-    @lazy
-    def spectrum(self) -> tuple[Array, Array]:
-        """The non-zero eigenvalues, and their eigenvectors as rows. Needs A in memory."""
-        raise NotImplementedError
-
-    def whole(self) -> Gram:
-        """The quickest form for a solver that multiplies by all of A at every step."""
-        return self
-
-    @property
-    @abstractmethod
-    def diagonal(self) -> Array: ...
-
-    @lazy
-    def scales(self) -> Array:
-        """The root mean square of each column."""
-        return np.sqrt(np.maximum(self.diagonal, 0.0))
-
-    @lazy
-    def mean_diagonal(self) -> float:
-        """The scale of A: 1 for standardised columns."""
-        return float(self.diagonal.sum() / max(1, np.count_nonzero(self.diagonal))) or 1.0
-
-    @lazy
-    def norm(self) -> float:
-        return self._estimate_norm()
-
-    def _estimate_norm(self) -> float:
-        """An upper bound on the largest eigenvalue: Lanczos, plus its error bound and 1%."""
-        if isinstance(self, DenseGram) and self.size <= 72:  # where the exact value is quicker
-            return float(1.01 * np.linalg.eigvalsh(self.matrix)[-1]) or 1.0
-        vector = np.sin(np.arange(1.0, self.size + 1) ** 2)  # as good as random, and quicker
-        vector /= np.sqrt(dot(vector, vector))
-        previous, coupling = vector, 0.0
-        tridiagonal = np.zeros((97, 97))
-        for steps in range(1, 97):
-            image = self.times(vector) - coupling * previous
-            diagonal = dot(image, vector)
-            image -= diagonal * vector
-            coupling = np.sqrt(dot(image, image))
-            tridiagonal[steps - 1, steps - 1], tridiagonal[steps, steps - 1] = diagonal, coupling
-            exhausted = coupling <= 1e-10 * abs(diagonal)
-            if exhausted or steps % 16 == 0:
-                values, vectors = np.linalg.eigh(tridiagonal[:steps, :steps])
-                error = coupling * abs(vectors[-1, -1])
-                if exhausted or error <= 0.01 * values[-1]:
-                    break
-            previous, vector = vector, image / coupling
-        return float(1.01 * (values[-1] + error)) or 1.0
-
-
 class DenseGram(Gram):
     has_derivatives = True
     apply_kernel = product_kernel(_apply_dense)
+    second_order = OF_MATRIX
 
     def __init__(
         self, matrix: Array, max_rank: int, source: tuple[Design, Array] | None = None
@@ -208,17 +78,28 @@ class DenseGram(Gram):
         _apply_dense(self.matrix, x, out)
         return out
 
+    def to_array(self) -> Array:
+        return self.matrix
+
+    @lazy
+    def single(self) -> SinglePrecision | None:
+        is_large = self.matrix.size > _CACHED_ENTRIES
+        return SinglePrecision(self.matrix, False, self.diagonal) if is_large else None
+
+    def _estimate_norm(self) -> float:
+        if self.size > 72:
+            return super()._estimate_norm()
+        return float(1.01 * np.linalg.eigvalsh(self.matrix)[-1]) or 1.0  # exact, and quicker
+
     def times_many(self, rows: Array) -> Array:
         used = np.flatnonzero(rows.any(axis=0))
         return rows[:, used] @ self.matrix[used]
 
-    @lazy
-    def spectrum(self) -> tuple[Array, Array]:
-        if self._source is None or 1.2 * self.max_rank > self.size:
-            return _nonzero_eigenpairs(self.matrix)
-        # With fewer rows than columns, the rows give the smaller eigenproblem.
+    def factor(self) -> Array | None:
+        if self._source is None or self.size < _WIDE * self.max_rank:
+            return None
         design, columns = self._source
-        return _FactorGram(design.factor(columns)).spectrum
+        return design.factor(columns)
 
     def restrict(self, columns: Array) -> Gram:
         if columns.size == self.size:
@@ -231,24 +112,45 @@ class DenseGram(Gram):
 class _FactorGram(Gram):
     apply_kernel = product_kernel(_apply_factor)
 
-    def __init__(self, factor: Array) -> None:
+    def __init__(self, factor: Array, source: tuple[Design, Array] | None = None) -> None:
         super().__init__(len(factor), factor.shape[1], 2 * factor.size)
         self.matrix = factor
+        #: As for `DenseGram`, if there is room for one.
+        self._source = source
 
     @property
     def diagonal(self) -> Array:
+        return self._diagonal
+
+    @lazy
+    def _diagonal(self) -> Array:
         return np.einsum("ij,ij->i", self.matrix, self.matrix)
 
     def times(self, x: Array) -> Array:
-        return self.matrix @ (x @ self.matrix)
+        fitted, out = np.empty(self.matrix.shape[1]), np.empty(self.size)
+        combine_rows(self.matrix, x, fitted)
+        dot_rows(self.matrix, fitted, out)
+        return out
+
+    def to_array(self) -> Array:
+        return self.matrix @ self.matrix.T
+
+    def formed(self) -> Gram:
+        if self.size > _LARGEST_FORMED or self._source is None:
+            return self
+        return DenseGram(self.to_array(), self.max_rank, self._source)
 
     @lazy
-    def spectrum(self) -> tuple[Array, Array]:
-        values, vectors = _nonzero_eigenpairs(self.matrix.T @ self.matrix)
-        return values, (vectors / np.sqrt(values)[:, None]) @ self.matrix.T
+    def single(self) -> SinglePrecision | None:
+        is_large = self.matrix.size > _CACHED_ENTRIES
+        return SinglePrecision(self.matrix, True, self.diagonal) if is_large else None
+
+    def factor(self) -> Array:
+        return self.matrix
 
     def restrict(self, columns: Array) -> Gram:
-        return _FactorGram(self.matrix[columns])
+        source = self._source and (self._source[0], self._source[1][columns])
+        return _FactorGram(self.matrix[columns], source)
 
 
 _NO_BLOCK = DenseGram(np.empty((0, 0)), 0)
@@ -298,6 +200,13 @@ class DesignGram(Gram):
         if columns.size * self.design.storage.n_rows <= self._affordable:
             return _FactorGram(self.design.factor(columns))
         return DesignGram(self.design, columns)
+
+    def restrict_for_steps(self, columns: Array) -> Gram:
+        is_wide = columns.size > max(_WIDE * self.design.storage.n_rows, _MANY)
+        if not (is_wide and columns.size**2 <= self._affordable):
+            return self.restrict(columns)
+        columns = self.columns[columns]
+        return _FactorGram(self.design.factor(columns), (self.design, columns))
 
     def whole(self) -> Gram:
         n_rows = self.design.storage.n_rows

@@ -134,10 +134,12 @@ class RepeatedGram(Gram):
     def norm(self) -> float:
         return self.base.norm
 
-    @lazy
-    def spectrum(self) -> tuple[Array, Array]:
-        values, vectors = self.base.spectrum
-        return values.repeat(self.width), np.kron(vectors, np.eye(self.width))
+    def factor(self) -> Array | None:
+        factor = self.base.factor()
+        return None if factor is None else np.kron(factor, np.eye(self.width))
+
+    def to_array(self) -> Array:
+        return np.kron(self.base.to_array(), np.eye(self.width))
 
     def times(self, x: Array) -> Array:
         return self.times_many(x[None])[0]

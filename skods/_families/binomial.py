@@ -14,7 +14,7 @@ from .._utils.powers import exp, log2
 from .._utils.typing import Array
 from .exponential_family import ExponentialFamily
 from .family import LOG_TWO, likelihood_kernel
-from .score_kernels import finish_scores, score_kernel, start_scores
+from .score_kernels import MOST_ADJUSTMENTS, adjust_fixed, finish_scores, score_kernel, start_scores
 from .targets import check_labels
 
 
@@ -29,7 +29,13 @@ def _set_moments(predictor: Array, mean: Array, variance: Array) -> None:
 
 @score_kernel
 def _scores(packed: Array, w: Array, out: Array) -> None:
-    _set_moments(*start_scores(packed, w))
+    predictor, mean, variance, skew = start_scores(packed, w)
+    for _ in range(MOST_ADJUSTMENTS):
+        _set_moments(predictor, mean, variance)
+        for i in range(skew.size):
+            skew[i] = 1.0 - 2.0 * mean[i]
+        if adjust_fixed(packed, w.size):
+            break
     finish_scores(packed, out)
 
 

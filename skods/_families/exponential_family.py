@@ -11,7 +11,7 @@ from .._utils.jit import Callback
 from .._utils.typing import Array
 from .family import ExactLikelihood, Family
 from .profiled_likelihood import ProfiledLikelihood
-from .score_kernels import apply_curvature, pack
+from .score_kernels import SECOND_ORDER, apply_curvature, pack
 
 
 class ExponentialFamily(Family):
@@ -66,6 +66,8 @@ class Profile(NamedTuple):
 
 class IndependentRows(ProfiledLikelihood):
     """A sum over rows, whose second derivative is diagonal."""
+
+    second_order = SECOND_ORDER
 
     def __init__(
         self,

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._design.second_order import SecondOrder
 from .._utils.jit import Callback
 from .._utils.typing import Array
 
@@ -33,6 +34,7 @@ class ProfiledLikelihood(ABC):
     mixing: Array | None = None
     #: The compiled scores and curvature, which work on the matrix from `packed`.
     kernels: tuple[Callback | None, Callback | None] = (None, None)
+    second_order: SecondOrder | None = None
 
     @abstractmethod
     def deviance(self, fitted: Array, fixed_coef: Array) -> float: ...

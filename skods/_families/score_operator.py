@@ -124,6 +124,7 @@ class BlockScores(Scores):
     ) -> None:
         super().__init__(likelihood, scales, 2 * block.size, latest)
         self._rows, (self.apply_kernel, self.dual_kernel) = block, likelihood.kernels
+        self.second_order = likelihood.second_order
 
     @property
     def matrix(self) -> Array:  # type: ignore[override]

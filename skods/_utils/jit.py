@@ -13,6 +13,8 @@ from .lazy import lazy
 
 VECTOR = types.float64[::1]
 MATRIX = types.float64[:, ::1]
+INDICES = types.int64[::1]
+INDEX_MATRIX = types.int64[:, ::1]
 
 # Sums may be reordered and fused so that they vectorise; NaN and infinity keep their meaning.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}}
@@ -35,7 +37,10 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
 
 
 def inner_kernel(function: Callable[..., Any]) -> Any:
-    """A kernel for other kernels only. It has no entry from Python, which is slow to compile."""
+    """A kernel for other kernels only. It has no entry from Python, which is slow to compile.
+
+    It must not return an array: a `Callback` would release a reference that was never counted.
+    """
     return kernel(function, no_cpython_wrapper=True)
 
 

@@ -1,4 +1,4 @@
-"""Four numbers in one register, for the kernels that LLVM cannot vectorise by itself.
+"""As many numbers as fill a 256-bit register, for the kernels that LLVM cannot vectorise by itself.
 
 They are LLVM's generic vectors, which it splits on processors with narrower registers. Outside
 compiled code they are arrays. Nothing checks bounds, and arrays must be contiguous.
@@ -16,13 +16,14 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 
 from .typing import Array
 
+#: For 64-bit numbers.
 LANES = 4
 _ir = cgutils.ir
 
 
 class _Lanes(types.Type):
     def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
+        self.dtype, self.count = dtype, 64 * LANES // dtype.bitwidth
         super().__init__(f"Lanes({dtype})")
 
 
@@ -30,20 +31,23 @@ class _Lanes(types.Type):
 class _Register(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _Lanes) -> None:
         scalar = manager.lookup(kind.dtype).get_value_type()
-        super().__init__(manager, kind, _ir.VectorType(scalar, LANES))
+        super().__init__(manager, kind, _ir.VectorType(scalar, kind.count))
+
+
+def n_lanes(array: Array) -> int:
+    return 8 * LANES // array.itemsize
 
 
 def load(array: Array, start: Any) -> Any:
-    """``array[start : start + 4]``, of float64 or uint64."""
-    return array[int(start) : int(start) + LANES].copy()
+    return array[int(start) : int(start) + n_lanes(array)].copy()
 
 
 def store(array: Array, start: Any, lanes: Any) -> None:
-    array[int(start) : int(start) + LANES] = lanes
+    array[int(start) : int(start) + n_lanes(array)] = lanes
 
 
 def zeros(like: Array) -> Any:
-    return np.zeros(LANES, like.dtype)
+    return np.zeros(n_lanes(like), like.dtype)
 
 
 def total(lanes: Any) -> Any:
@@ -82,10 +86,19 @@ def _emit_zeros(context: Any, builder: Any, signature: Any, arguments: Any) -> A
     return _ir.Constant(context.get_value_type(signature.return_type), None)
 
 
+def _emit_n_lanes(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return context.get_constant(types.intp, _Lanes(signature.args[0].dtype).count)
+
+
 def _emit_total(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    add = builder.fadd if signature.return_type == types.float64 else builder.add
-    a, b, c, d = (builder.extract_element(arguments[0], cgutils.int32_t(i)) for i in range(LANES))
-    return add(add(a, c), add(b, d))
+    add = builder.fadd if isinstance(signature.return_type, types.Float) else builder.add
+    (lanes,), count = arguments, signature.args[0].count
+    while count > 1:
+        count //= 2
+        kind = _ir.VectorType(cgutils.int32_t, count)
+        halves = (_ir.Constant(kind, list(range(lo, lo + count))) for lo in (0, count))
+        lanes = add(*[builder.shuffle_vector(lanes, lanes, half) for half in halves])
+    return builder.extract_element(lanes, cgutils.int32_t(0))
 
 
 def _emit_count(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -103,18 +116,19 @@ def _same(lanes: Any) -> Any:
 
 
 def _scalar(lanes: Any) -> Any:
-    return types.float64 if lanes.dtype == types.float64 else types.int64
+    return lanes.dtype if isinstance(lanes.dtype, types.Float) else types.int64
 
 
 def _compile_operator(function: Any, on_integers: str, on_floats: str = "") -> None:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        is_float = signature.return_type.dtype == types.float64
+        is_float = isinstance(signature.return_type.dtype, types.Float)
         return getattr(builder, on_floats if is_float else on_integers)(*arguments)
 
     _compile_as(function, (_Lanes, _Lanes), lambda a, b: _same(a) if a == b else None, emit)
 
 
 _PLACE = (types.Array, types.Integer)
+_compile_as(n_lanes, (types.Array,), lambda array: types.intp, _emit_n_lanes)
 _compile_as(load, _PLACE, lambda array, start: _Lanes(array.dtype), _emit_load)
 _compile_as(store, (*_PLACE, _Lanes), lambda array, start, lanes: types.none, _emit_store)
 _compile_as(zeros, (types.Array,), lambda like: _Lanes(like.dtype), _emit_zeros)

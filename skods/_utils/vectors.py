@@ -6,7 +6,10 @@ user's own penalty.
 
 from __future__ import annotations
 
+import numpy as np
+
 from .jit import kernel
+from .lanes import load, n_lanes, total, zeros
 from .typing import Array
 
 
@@ -45,18 +48,18 @@ def assign(out: Array, x: Array) -> None:
 
 @kernel
 def dot(x: Array, y: Array) -> float:
-    total = 0.0
+    result = 0.0
     for j in range(x.size):
-        total += x[j] * y[j]
-    return total
+        result += x[j] * y[j]
+    return result
 
 
 @kernel
 def squared_distance(x: Array, y: Array) -> float:
-    total = 0.0
+    result = 0.0
     for j in range(x.size):
-        total += (x[j] - y[j]) * (x[j] - y[j])
-    return total
+        result += (x[j] - y[j]) * (x[j] - y[j])
+    return result
 
 
 @kernel
@@ -64,21 +67,38 @@ def combine_rows(matrix: Array, x: Array, out: Array) -> None:
     """Set ``out = x @ matrix[:len(x)]``, skipping the zeros of ``x``."""
     for j in range(out.size):
         out[j] = 0.0
-    waiting = -1  # rows go two at a time, which halves the traffic on out
+    # Rows go four at a time, which spares most of the traffic on out.
+    i0 = i1 = i2 = i3 = waiting = 0
+    a0 = a1 = a2 = a3 = zero = np.float32(0.0)  # which does not widen single precision
     for i in range(x.size):
-        if x[i] == 0.0:
-            continue
-        if waiting < 0:
-            waiting = i
-            continue
-        a, b = x[waiting], x[i]
-        for j in range(out.size):
-            out[j] += a * matrix[waiting, j] + b * matrix[i, j]
-        waiting = -1
-    if waiting >= 0:
-        a = x[waiting]
-        for j in range(out.size):
-            out[j] += a * matrix[waiting, j]
+        if x[i] != 0.0:
+            i0, i1, i2, i3 = (i, i0, i1, i2) if waiting else (i, i, i, i)
+            a0, a1, a2, a3 = (x[i], a0, a1, a2) if waiting else (x[i], zero, zero, zero)
+            waiting += 1
+        if waiting == 4 or (waiting and i == x.size - 1):
+            r0, r1, r2, r3, waiting = matrix[i0], matrix[i1], matrix[i2], matrix[i3], 0
+            for j in range(out.size):
+                out[j] += a0 * r0[j] + a1 * r1[j] + a2 * r2[j] + a3 * r3[j]
+
+
+@kernel
+def dot_rows(matrix: Array, x: Array, out: Array) -> None:
+    """Set ``out = matrix[:len(out)] @ x``."""
+    last, whole = out.size - 1, x.size - x.size % n_lanes(x)
+    for i in range(0, out.size, 4):
+        places = i, min(i + 1, last), min(i + 2, last), min(i + 3, last)
+        r0, r1, r2, r3 = matrix[i], matrix[places[1]], matrix[places[2]], matrix[places[3]]
+        s0 = s1 = s2 = s3 = zeros(x)
+        for j in range(0, whole, n_lanes(x)):
+            v = load(x, j)
+            s0, s1 = s0 + v * load(r0, j), s1 + v * load(r1, j)
+            s2, s3 = s2 + v * load(r2, j), s3 + v * load(r3, j)
+        t0, t1, t2, t3 = total(s0), total(s1), total(s2), total(s3)
+        for j in range(whole, whole + n_lanes(x) - 1):
+            if j < x.size:
+                t0, t1 = t0 + x[j] * r0[j], t1 + x[j] * r1[j]
+                t2, t3 = t2 + x[j] * r2[j], t3 + x[j] * r3[j]
+        out[i], out[places[1]], out[places[2]], out[places[3]] = t0, t1, t2, t3
 
 
 @kernel

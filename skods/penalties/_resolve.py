@@ -40,6 +40,7 @@ def resolve_terms(
             "(a subclass of skods.penalties.Norm)."
         )
     objective = penalty._bind(columns)
+    bound = objective.copy() if norm is penalty else norm._bind(columns)
     if check_flag("positive", positive):
         objective.make_positive()
-    return objective, norm._bind(columns)
+    return objective, bound

@@ -57,6 +57,8 @@ class Term(ABC):
     free = NO_COLUMNS
     #: Each coefficient's group, if the function takes them in groups.
     membership: Array | None = None
+    #: Each group's weight, in that case.
+    weights: Array
 
     def __init__(self, size: int, numbers: Array, indices: Array = NO_COLUMNS) -> None:
         self.size = size

@@ -20,7 +20,7 @@ from ._run import Run
 Operands = tuple[Array, ProxData, ProxData, Array, float]
 Function = Callable[..., None]
 
-_OPERANDS = types.Tuple((MATRIX, PROX_DATA, PROX_DATA, VECTOR, types.float64))
+OPERANDS = types.Tuple((MATRIX, PROX_DATA, PROX_DATA, VECTOR, types.float64))
 _WORK_BETWEEN_CHECKS = 2e8  # multiply-adds, so that Ctrl-C is noticed at once
 
 
@@ -30,7 +30,7 @@ def solver_loop(function: Callable[..., int]) -> Loop:
     It takes ``steps`` steps, updating ``state`` and ``scalars``, and returns 0. If the iterates
     move less than a positive ``move_tol``, it stops and returns the number of steps taken.
     """
-    arguments = (APPLY, PROX, PROX, _OPERANDS, MATRIX, VECTOR, types.int64, types.float64)
+    arguments = (APPLY, PROX, PROX, OPERANDS, MATRIX, VECTOR, types.int64, types.float64)
     return Loop(function, arguments)
 
 
@@ -56,6 +56,10 @@ class Iteration:
     def __init__(self, problem: Problem, start: Point) -> None:
         self.problem = problem
         self.matrix = problem.gram.matrix
+        self.products = (
+            problem.gram.apply_kernel,
+            problem.gram.dual_kernel or problem.gram.apply_kernel,
+        )
         self.best = start
         self.n_steps = 0
         self.has_diverged = False
@@ -76,13 +80,14 @@ class Iteration:
         operands = (self.matrix, f.data, g.data, problem.b, problem.alpha)
         functions: tuple[Any, ...]
         n_products = self.loop.arguments.index(PROX)
-        if gram.apply_kernel and f.prox_kernel and g.prox_kernel:
-            loop = self.loop.compiled
-            products = (gram.apply_kernel, gram.dual_kernel or gram.apply_kernel)[:n_products]
-            functions = tuple(x.compiled for x in (*products, f.prox_kernel, g.prox_kernel))
+        callbacks: Any = (*self.products[:n_products], f.prox_kernel, g.prox_kernel)
+        if all(callbacks):
+            loop, functions = self.loop.compiled, tuple(x.compiled for x in callbacks)
         else:
             loop = self.loop.interpreted
-            functions = (*(gram.apply_into, gram.dual_into)[:n_products], f.prox_into, g.prox_into)
+            plain = (gram.apply_into, gram.dual_into)[:n_products]
+            products = [x.entry if x else method for x, method in zip(self.products, plain)]
+            functions = (*products, f.prox_into, g.prox_into)
         settled_after = loop(*functions, operands, self.state, self.scalars, steps, move_tol)
         self.n_steps += settled_after or steps
         return settled_after

@@ -95,7 +95,7 @@ class Problem:
     def restrict(self, columns: Array) -> Problem:
         """The problem with both w and v held at zero outside the sorted ``columns``."""
         penalty, constraint = self.penalty.restrict(columns), self.constraint.restrict(columns)
-        gram = self.gram.restrict(columns)
+        gram = (self.gram.restrict if penalty.kinks() else self.gram.restrict_for_steps)(columns)
         return Problem(gram, self.b[columns], penalty, constraint, self.alpha, self.units)
 
     def origin(self) -> Point:

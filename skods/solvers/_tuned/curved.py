@@ -8,6 +8,7 @@ from ..._design import DenseGram
 from .._pivoting import can_pivot_quadratic
 from .._problem import InfeasibleError, Point, Problem
 from .._run import Run
+from .._semismooth import can_use_semismooth, semismooth
 from .newton import can_use_newton, newton, polish
 from .restarted import RestartedIteration
 from .sequential import solve_sequentially
@@ -47,6 +48,10 @@ def solve_curved(
     problem: Problem, point: Point, run: Run, target: float, solve_linear: Restricted
 ) -> Point:
     """Steps that stop making progress are taken again from the best point, and shorter."""
+    if can_use_semismooth(problem):
+        point = semismooth(problem, point, run, target)
+        if point.residual <= target or run.is_over:
+            return point
     if can_pivot_quadratic(problem):
         point = solve_sequentially(problem, point, run, target)
         if point.residual <= target or run.is_over:

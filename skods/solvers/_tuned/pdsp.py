@@ -10,40 +10,34 @@ from ..._utils.docstrings import with_shared_passages
 from ..._utils.typing import Array, exported_from
 from ..._utils.vectors import dot, greatest
 from .._base import Solver
-from .._iteration import Iteration
 from .._pivoting import can_pivot, can_pivot_quadratic, pivot
 from .._problem import Point, Problem
 from .._run import Run
+from .._semismooth import can_use_semismooth, semismooth
 from .curved import solve_curved
-from .newton import can_use_newton, newton, polish, polish_cost
+from .finish import NEAR, finish
 from .preconditioned import PreconditionedIteration
 from .restarted import RestartedIteration
 from .sequential import solve_sequentially
 from .stretches import can_trace, trace_stretch
 from .working_set import solve_on_working_set
 
-# The residual that is good enough while the working set still grows.
-_ROUGH = 1e-2
-# Below this residual, few pivots are left to make.
-_NEAR = 3e-3
-# Below this one, the groups in use are often the final ones.
-_FACES_SHOW = 2e-2
-# First-order steps get this many tries before Newton steps, which cost far more each.
-_NEWTON_AFTER = 600
+# The residual that is good enough while the working set still grows. Pivots need a finer one.
+_ROUGH, _ROUGHEST = 1e-2, 0.1
 # Columns count as correlated when A's largest eigenvalue is this many times its diagonal.
 _CORRELATED = 6.0
 # With at most this many distinct lambdas, few pivots are spent on reordering.
 _NEARLY_FLAT = 8
 # On a working set this small, and with this few columns at a bound, pivots beat any set-up.
 _SMALL, _FEW = 128, 30
-# Larger eigenproblems are slow, and cannot be interrupted.
-_LARGEST_SPECTRUM = 2000
+# Larger inversions are slow, and cannot be interrupted.
+_LARGEST_INVERSE = 2000
 # Up to this many columns, and this many multiply-adds to form A, a working set may not pay.
 _NARROW = 500
 _CHEAP_GRAM = 3e8
-_CHEAP_SPECTRUM = 1e7
+_CHEAP_INVERSE = 1e7
 _LONG_PATH = 50
-# Beyond this many columns, first-order steps beat pivots on the elastic net.
+# Beyond this many columns, first-order steps are the quicker start on the elastic net.
 _LARGEST_QUADRATIC = 400
 
 
@@ -54,8 +48,8 @@ class PDSP(Solver):
 
     It works on a small, growing set of columns, with restarted and automatically balanced PDSP
     steps. Where correlated columns slow those down, it preconditions them. For the L1 and
-    sorted-L1 norms it finishes exactly, by pivoting. Its history also holds the checks on the
-    working set, so the curve jumps up when columns are added.
+    sorted-L1 norms it finishes exactly, by pivoting, and otherwise by Newton's method. Its history
+    also holds the checks on the working set, so the curve jumps up when columns are added.
 
     Parameters
     ----------
@@ -88,7 +82,7 @@ def _prefers_all_columns(problem: Problem, n_solves: int) -> bool:
         # A long path ends with a working set about as large as the rank.
         return (
             n_solves >= _LONG_PATH
-            and problem.size <= min(2 * problem.gram.max_rank + _NARROW, _LARGEST_SPECTRUM)
+            and problem.size <= min(2 * problem.gram.max_rank + _NARROW, _LARGEST_INVERSE)
             and can_trace(problem)
         )
     if problem.size <= 64 + 4 * n_solves:
@@ -96,7 +90,7 @@ def _prefers_all_columns(problem: Problem, n_solves: int) -> bool:
     if problem.gram.cost * problem.size > _CHEAP_GRAM:
         return False
     if not problem.penalty.polytope() and (
-        problem.penalty.kinks() or problem.size * problem.gram.max_rank**2 > _CHEAP_SPECTRUM
+        problem.penalty.kinks() or problem.size * problem.gram.max_rank**2 > _CHEAP_INVERSE
     ):
         return False
     # Where most columns object to w = 0, a working set would take several rounds to hold them.
@@ -113,60 +107,46 @@ def _escalate(problem: Problem, point: Point, run: Run, check_cost: float | None
 
     Budgets count steps and not seconds, so a fit always takes the same route.
     """
-    gram, target = problem.gram, run.tol / 2
-    enough = target if check_cost is None or point.residual <= _ROUGH else max(target, _ROUGH)
+    gram, target, polyhedral = problem.gram, run.tol / 2, can_pivot(problem)
     if point.residual <= target:
         return point
+    enough = target
+    if check_cost is not None and point.residual > _ROUGH:
+        enough = max(target, _ROUGH, 0.0 if polyhedral else _ROUGHEST * min(point.residual, 1.0))
     if not gram.is_linear:
         return solve_curved(problem, point, run, enough, _escalate)
-    polyhedral = can_pivot(problem)
-    if polyhedral and (first_pivots := _first_pivots(problem, point, check_cost is not None)):
-        vertex = pivot(problem, point, run, first_pivots)
-        if vertex.residual <= enough:
-            return vertex
-    elif not polyhedral and can_pivot_quadratic(problem) and problem.size <= _LARGEST_QUADRATIC:
-        vertex = solve_sequentially(problem, point, run, enough)
-        if vertex.residual <= enough:
-            return vertex
 
-    if gram.apply_kernel is None or gram.max_rank > _LARGEST_SPECTRUM:
-        return _finish(problem, RestartedIteration(problem, point), run, enough)
+    found = _head_on(problem, point, run, enough, check_cost is not None)
+    if found.residual <= enough:
+        return found
+    if gram.apply_kernel is None or gram.max_rank > _LARGEST_INVERSE:
+        return finish(problem, RestartedIteration(problem, point), run, enough)
     # Plain steps get about the time that preconditioning would take to set up.
     trial = 0.3 * gram.max_rank**2 / gram.size + (0 if _is_correlated(problem) else 300)
     if trial > 100:
         iteration = RestartedIteration(problem, point)
-        # While they cost less than a check on the whole problem, they go for full accuracy.
-        affordable = (check_cost or 0) / (gram.cost + 50 * gram.size)
-        if iteration.run(run, target, min(affordable, trial)).residual <= _NEAR:
-            enough = target
-        point = iteration.run(run, enough, trial)
+        if polyhedral:
+            # While they cost less than a check on the whole problem, they go for full accuracy.
+            affordable = (check_cost or 0) / (gram.cost + 50 * gram.size)
+            if iteration.run(run, target, min(affordable, trial)).residual <= NEAR:
+                enough = target
+            point = iteration.run(run, enough, trial)
+        else:
+            point = finish(problem, iteration, run, enough, trial)
         if point.residual <= enough or run.is_over:
             return point
-    return _finish(problem, PreconditionedIteration(problem, point), run, enough)
+    return finish(problem, PreconditionedIteration(problem, point), run, enough)
 
 
-def _finish(problem: Problem, iteration: Iteration, run: Run, enough: float) -> Point:
-    """Take steps, and from time to time try to jump to the end by pivots or Newton's method."""
-    polyhedral, smooth = can_pivot(problem), can_use_newton(problem)
-    budget, newton_after = 128.0, _NEWTON_AFTER * (4 if polyhedral else 1)
-    near = _FACES_SHOW if smooth and not polyhedral else 0.0
-    while True:
-        point = finished = iteration.run(run, max(enough, near), budget)
-        if point.residual <= enough or run.is_over or iteration.has_diverged:
-            return point
-        spent = iteration.n_steps * (2 * iteration.matrix.size + 50 * problem.size)
-        if polyhedral and (point.residual < _NEAR or budget > 1000):
-            finished = pivot(problem, point, run, int(budget))
-        elif smooth and point.residual <= max(near, _NEAR):
-            near = point.residual / 3
-            if polish_cost(point) < spent:
-                finished = polish(problem, point, run)
-        if iteration.n_steps >= budget:
-            if smooth and finished.residual > enough and budget > newton_after:
-                finished, newton_after = newton(problem, point, run, enough), 10 * newton_after
-            budget *= 1.5
-        if finished.residual <= enough:
-            return finished
+def _head_on(problem: Problem, point: Point, run: Run, enough: float, is_part: bool) -> Point:
+    """Pivots or Newton steps from the start, where they are likely to beat first-order steps."""
+    if can_pivot(problem):
+        most = _first_pivots(problem, point, is_part)
+        return pivot(problem, point, run, most) if most else point
+    is_quadratic = can_pivot_quadratic(problem) and problem.size <= _LARGEST_QUADRATIC
+    if (is_quadratic or problem.size <= _SMALL) and can_use_semismooth(problem):
+        return semismooth(problem, point, run, enough, 150)
+    return solve_sequentially(problem, point, run, enough) if is_quadratic else point
 
 
 def _is_correlated(problem: Problem) -> bool:

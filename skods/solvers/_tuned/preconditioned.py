@@ -1,51 +1,22 @@
 """The primal-dual step with A handled implicitly (Douglas-Rachford splitting).
 
 Correlated columns give A a few huge eigenvalues, which force explicit steps to be tiny. Solving
-the linear part exactly, through A's eigenvectors, lifts that limit.
+the linear part exactly, through an inverse, lifts that limit.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from ..._utils.jit import kernel
 from ..._utils.typing import Array
-from ..._utils.vectors import assign, dot, mix
+from ..._utils.vectors import assign, dot, mix, mix3
 from .._iteration import Function, Iteration, Operands, has_settled, solver_loop
 from .._problem import Point, Problem
 from .halpern import CLOCK_SIZE, anchored_step, retuned
+from .resolvent import resolvent
 
 # The geometric mean of the two steps, for standardised columns. Anything from 1 to 5 does well.
 _STEP_LENGTH = 2.0
-
-
-@kernel
-def _change(value: float, tau: float, sigma: float, w: float, v: float) -> tuple[float, float]:
-    shrink = value / (1.0 + tau * sigma * value * value)
-    return shrink * tau * (v - sigma * value * w), -shrink * sigma * (w + tau * value * v)
-
-
-@kernel
-def _linear_correction(
-    vectors: Array, values: Array, tau: float, sigma: float, pair: Array, out: Array
-) -> None:
-    """Add ``s - pair`` to ``out``, where s solves ``[[I, -tau A], [sigma A, I]] s = pair``."""
-    p = vectors.shape[1]
-    w, v, out_w, out_v = pair[:p], pair[p:], out[:p], out[p:]
-    # Two eigenvectors share each reading of the pair and each update of the result.
-    for i in range(0, values.size, 2):
-        k = min(i + 1, values.size - 1)
-        first, second = vectors[i], vectors[k]
-        w1 = v1 = w2 = v2 = 0.0
-        for j in range(p):
-            w1, v1 = w1 + first[j] * w[j], v1 + first[j] * v[j]
-            w2, v2 = w2 + second[j] * w[j], v2 + second[j] * v[j]
-        w1, v1 = _change(values[i], tau, sigma, w1, v1)
-        w2, v2 = _change(values[k] if k > i else 0.0, tau, sigma, w2, v2)
-        for j in range(p):
-            a, b = first[j], second[j]
-            out_w[j] += w1 * a + w2 * b
-            out_v[j] += v1 * a + v2 * b
 
 
 @solver_loop
@@ -59,23 +30,26 @@ def _loop(
     steps: int,
     move_tol: float,
 ) -> int:
-    vectors, f, g, b, alpha = operands
+    matrix, f, g, b, alpha = operands
     # Each row is a pair. At the optimum, the iterate is (w + tau A v, v - sigma A w).
     pair, current, stepped, anchor = state[0], state[1], state[2], state[3]
-    scratch, at_restart = state[4], state[5]
+    scratch, at_restart, base, slopes = state[4], state[5], state[6], state[7]
     p = b.size
     w, v, x, y = pair[:p], pair[p:], scratch[:p], scratch[p:]
-    length, units = scalars[0], scalars[1]
-    clock, values = scalars[3 : 3 + CLOCK_SIZE], scalars[3 + CLOCK_SIZE :]
+    length, units, clock = scalars[0], scalars[1], scalars[3:]
     for step in range(steps):
         balance = scalars[2]
         tau, sigma = length / balance, length * balance
         prox_f(current[:p], tau, f, w)
         mix(y, 1.0, current[p:], sigma, b)
         prox_g(y, sigma * alpha, g, v)
-        mix(scratch, 2.0, pair, -1.0, current)
-        assign(stepped, pair)
-        _linear_correction(vectors, values, tau, sigma, scratch, stepped)
+        # The linear step is known exactly at the base, so the inverse only needs the way from it.
+        mix3(scratch, 2.0, pair, -1.0, current, -1.0, base)
+        mix(x, balance, x, length, slopes[:p])
+        mix(y, 1.0, y, sigma, slopes[p:])
+        apply(matrix, scratch, stepped)
+        mix3(stepped[:p], 1.0 / balance, stepped[:p], 1.0, w, tau, slopes[:p])
+        mix3(stepped[p:], 1.0, stepped[p:], 1.0, v, sigma, slopes[p:])
         if move_tol > 0.0 and has_settled(
             stepped[:p], current[:p], stepped[p:], current[p:], units, move_tol
         ):
@@ -99,13 +73,23 @@ class PreconditionedIteration(Iteration):
 
     def __init__(self, problem: Problem, start: Point) -> None:
         super().__init__(problem, start)
-        values, self.matrix = problem.gram.spectrum
         length, balance = _STEP_LENGTH / problem.gram.mean_diagonal, problem.balance
-        pair = np.concatenate([start.w, start.v])
-        slopes = [start.subgradient / balance, (start.correlations - problem.b) * balance]
-        iterate = pair + length * np.concatenate(slopes)
-        self.state = np.array([pair, iterate, iterate, iterate, pair, pair])
-        self.scalars = np.concatenate([[length, balance, balance], np.zeros(CLOCK_SIZE), values])
+        self.matrix, kernel = resolvent(problem.gram, length)
+        self.products = kernel, None
+        self.state = np.empty((8, 2 * problem.size))
+        pair, slopes = self._rebase()
+        steps = np.repeat([length / balance, length * balance], problem.size)
+        self.state[:6], self.state[1:4] = pair, pair + steps * slopes
+        self.scalars = np.array([length, balance, balance, *[0.0] * CLOCK_SIZE])
+
+    def _rebase(self) -> Array:
+        point, rows = self.best, self.state[6:].reshape(4, -1)
+        rows[:] = point.w, point.v, point.subgradient, point.correlations - self.problem.b
+        return self.state[6:]
+
+    def advance(self, steps: int, move_tol: float = 0.0) -> int:
+        self._rebase()
+        return super().advance(steps, move_tol)
 
     def candidates(self) -> list[tuple[Array, Array]]:
         w, v = self.state[0].reshape(2, -1)

@@ -62,6 +62,17 @@ class RestartedIteration(Iteration):
         self.state = np.tile(row, (4, 1))
         balance = problem.balance
         self.scalars = np.array([self._step_length(), balance, balance, *[0.0] * CLOCK_SIZE])
+        self._single = problem.gram.single
+        if self._single is not None:
+            self.matrix, self.products = self._single.matrix, self._single.kernels
+
+    def advance(self, steps: int, move_tol: float = 0.0) -> int:
+        if self._single is not None:
+            base = self.best
+            self._single.rebase(
+                base.w, self.problem.b - base.correlations, base.v, base.subgradient
+            )
+        return super().advance(steps, move_tol)
 
     def _step_length(self) -> float:
         return 1 / self.problem.gram.norm

@@ -39,8 +39,9 @@ def solve_on_working_set(problem: Problem, point: Point, run: Run, solve: Restri
             inside[:] = True
         if (labels := problem.penalty.membership) is not None:  # groups go in whole
             inside = (np.bincount(labels, inside) > 0)[labels]
-        columns = inside.nonzero()[0]
-        restricted = problem.restrict(columns)
+        if growing:
+            columns = inside.nonzero()[0]
+            restricted = problem.restrict(columns)
         rough = growing and columns.size < problem.size
         run.settled = False
         try:
@@ -49,6 +50,7 @@ def solve_on_working_set(problem: Problem, point: Point, run: Run, solve: Restri
         except InfeasibleError as error:
             w, ray = (embed(x, columns, problem.size) for x in (error.w, error.ray))
             _admit_cures(problem, w, ray, inside)
+            growing = True
             continue
         if columns.size == problem.size:
             return inner
