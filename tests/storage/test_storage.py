@@ -161,6 +161,7 @@ def test_gram_matrix_that_does_not_fit_is_not_formed(form, solver, monkeypatch):
     expected = clone(model).fit(X, y).coef_
     monkeypatch.setattr(gram, "_ALWAYS_AFFORDABLE_BYTES", 0)
     monkeypatch.setattr(gram.DesignGram, "_dense_block", None)
+    monkeypatch.setattr(GeneralizedDantzigSelector, "_refits", False)  # summary's block is small
     assert_allclose(model.fit(form(X.astype(np.int8)), y).coef_, expected, atol=1e-5)
 
 
