@@ -44,7 +44,7 @@ def refitted_effects(response: Any, selected: Array, coef: Array, intercept: Any
         return columns, degrees - columns.size, _by_the_response(response, columns)
     units = _units(response.design, columns)
     if response.family is None:
-        gram = response.design.gram(columns)
+        gram = response.block(columns)
         equations: tuple[Any, ...] = gram, response.b[columns], units, None, response.y_scale**2
     else:
         predictor = response.features.storage.predict(coef, intercept)

@@ -35,4 +35,6 @@ def _is_clean(storage: Storage, impute: bool) -> bool:
         return True
     if impute:
         storage = storage.filled(np.zeros(storage.n_features))
-    return (impute or storage.coded_missing() is None) and np.isfinite(storage.column_sums()).all()
+    elif storage.coded_missing() is not None:
+        return False
+    return bool(np.isfinite(storage.column_sums()).all())

@@ -82,7 +82,7 @@ def swapped_since_fit(seen: Variants, new: Variants, names: Array | None) -> Arr
     moved = np.flatnonzero(np.abs(new.position - seen.position) > 0)
     if moved.size and names is not None:
         homes = set(zip(names[moved], seen.position[moved]))
-        for j in moved:
+        for j in moved.tolist():
             if (names[j], new.position[j]) in homes:
                 raise ValueError(
                     f"The variants named {names[j]!r} are in another order than in the fit: column "

@@ -82,7 +82,7 @@ class Columns(NamedTuple):
     def _are_data(self, values: Array) -> bool:
         """A choice of columns has few repeats, and is not as long as a column."""
         if values.size <= 4 or values.dtype.kind == "b":
-            return len(values) == self.n_samples > 4
+            return len(values) > 4 and len(values) == self.n_samples
         if values.ndim > 1 or values.dtype.kind == "f" or values.size == self.n_samples:
             return True
         least_share = 0.5 if values.size <= 20 else 0.9
