@@ -34,8 +34,13 @@ class _Equations(NamedTuple):
     total: float = math.nan
 
 
-def refitted_effects(response: Any, selected: Array, coef: Array, intercept: Any) -> Refit:
-    """What `solved_effects` needs, for the ``selected`` columns of a fitted model."""
+def refitted_effects(
+    response: Any, selected: Array, coef: Any = None, intercept: Any = None
+) -> Refit:
+    """What `solved_effects` needs, for the ``selected`` columns of a fitted model.
+
+    Its ``coef`` and ``intercept`` are where a family's refit starts. Squared loss needs neither.
+    """
     columns, degrees = selected.nonzero()[0], response.degrees
     if not 0 < columns.size <= min(_MOST_REFITTED, degrees):
         return None

@@ -6,19 +6,21 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.linalg.lapack import dposv
 
+from .._utils.jit import kernel
 from .._utils.threads import slices
 from .._utils.typing import Array
-from .._utils.vectors import dot, greatest
+from .._utils.vectors import dot
 
 _BLOCK_ENTRIES = 2**23
 _MOST_STEPS = 25
 # Newton's method squares the error, so after a step this short the next would be negligible.
 _SHORT_STEP = 1e-3
 _LONGEST_STEP = 4.0
-# Lets Cholesky's method through exact copies, and moves no step noticeably.
-_RIDGE = 1e-11
+# A column with less than this share of its variance left is a combination of others.
+_DEPENDENT = 1e-13
+# The rows of the state. The total is the predictor with the offset.
+_Y, _SHARES, _OFFSET, _PREDICTOR, _TOTAL, _MEAN, _VARIANCE = range(7)
 
 
 def reweighted_equations(
@@ -33,46 +35,88 @@ def reweighted_equations(
     pieces = slices(predictor.size, _BLOCK_ENTRIES // width)
 
     def read(own: slice) -> Array:
-        return np.concatenate([design.take(columns, own).T, design.fixed[:, own]])
+        block = np.empty((width, own.stop - own.start))
+        block[:size], block[size:] = design.take(columns, own).T, design.fixed[:, own]
+        return block
 
-    first, others = read(pieces[0]), pieces[1:]
-    coef, used = np.zeros(width), None if rows.n_used == predictor.size else rows.weights > 0
+    first = read(pieces[0])
+    weighted, factor = np.empty((width + 1, first.shape[1])), np.empty((width, width))
+    coef, previous = np.zeros(width), np.zeros(width)
+    state = np.empty((7, predictor.size))
+    state[_Y], state[_SHARES], state[_OFFSET] = response.target, rows.shares, response.offset
+    state[_PREDICTOR], state[_TOTAL] = predictor, predictor + response.offset
+    set_moments, total, mean, variance = type(response.family).set_moments, *state[_TOTAL:]
     for _ in range(_MOST_STEPS):
-        mean, variance = response.family.moments(predictor + response.offset)
-        weights, residual = rows.shares * variance, response.target - mean
-        working = weights * predictor + rows.shares * residual
-        gram, b = (first * weights[pieces[0]]) @ first.T, first @ working[pieces[0]]
-        for own, block in zip(others, map(read, others)):
-            gram += (block * weights[own]) @ block.T
-            b += block @ working[own]
-        previous, coef = coef, _solve(gram, b)
+        set_moments(total, mean, variance)
+        _weigh(first, state, 0, weighted)
+        system = weighted @ first.T
+        for own in pieces[1:]:
+            _weigh(block := read(own), state, own.start, weighted)
+            system += weighted[:, : block.shape[1]] @ block.T
+        previous, coef = coef, previous
+        _solve(system, factor, coef)
         fitted = coef @ first
-        if others:
-            fitted = np.concatenate([fitted, *(coef @ read(own) for own in others)])
-        change = fitted - predictor
-        length = greatest(np.abs(change if used is None else change[used]))
+        if len(pieces) > 1:
+            fitted = np.concatenate([fitted, *(coef @ read(own) for own in pieces[1:])])
+        length = _move(state, fitted)
         if not length > _SHORT_STEP:
             break
-        predictor = (
-            fitted if length < _LONGEST_STEP else predictor + change * (_LONGEST_STEP / length)
-        )
 
     is_finite = np.ones(size, dtype=bool)
     if not length <= _SHORT_STEP:  # those that still move separate y
         is_finite = np.abs(coef - previous)[:size] * design.column_scale[columns] < 1e-6
-    return gram, b, _dispersion(response, residual, variance, width) / rows.n_samples, is_finite
+    dispersion = _dispersion(response, mean, variance, width)
+    return system[:-1], system[-1], dispersion / rows.n_samples, is_finite
 
 
-def _solve(gram: Array, b: Array) -> Array:
-    matrix = gram.copy()
-    diagonal = matrix.reshape(-1)[:: len(matrix) + 1]
-    diagonal *= 1 + _RIDGE
-    diagonal += 1e-300  # for the columns of zeros in a group of low rank
-    _, coef, failed = dposv(matrix.T, b, overwrite_a=True)
-    return np.full(b.size, np.nan) if failed else coef
+@kernel
+def _weigh(block: Array, state: Array, start: int, out: Array) -> None:
+    """Multiply each row of ``block``, and then the working target, by the working weights."""
+    stop = start + block.shape[1]
+    y, shares = state[_Y, start:stop], state[_SHARES, start:stop]
+    mean, variance = state[_MEAN, start:stop], state[_VARIANCE, start:stop]
+    for j in range(len(block)):
+        for i in range(y.size):
+            out[j, i] = block[j, i] * shares[i] * variance[i]
+    for i in range(y.size):
+        out[-1, i] = shares[i] * (variance[i] * state[_PREDICTOR, start + i] + y[i] - mean[i])
 
 
-def _dispersion(response: Any, residual: Array, variance: Array, width: int) -> float:
+@kernel
+def _solve(system: Array, factor: Array, coef: Array) -> None:
+    """Cholesky's method. A column that depends on earlier ones gets the coefficient 0."""
+    for i in range(coef.size):
+        left, score = system[i, i], system[-1, i]
+        for j in range(i):
+            entry = system[i, j]
+            for m in range(j):
+                entry -= factor[i, m] * factor[j, m]
+            factor[i, j] = entry = entry * factor[j, j]
+            left, score = left - entry * entry, score - entry * coef[j]
+        # The diagonal holds inverses.
+        factor[i, i] = 1.0 / math.sqrt(left) if left > _DEPENDENT * system[i, i] else 0.0
+        coef[i] = score * factor[i, i]
+    for i in range(coef.size - 1, -1, -1):
+        coef[i] *= factor[i, i]
+        for j in range(i):
+            coef[j] -= factor[i, j] * coef[i]
+
+
+@kernel
+def _move(state: Array, fitted: Array) -> float:
+    """Move the predictor towards ``fitted``, and return how far that was in a row with weight."""
+    predictor, length = state[_PREDICTOR], 0.0
+    for i in range(fitted.size):
+        if state[_SHARES, i] > 0.0:
+            length = max(length, abs(fitted[i] - predictor[i]))
+    share = _LONGEST_STEP / max(length, _LONGEST_STEP)
+    for i in range(fitted.size):
+        predictor[i] += share * (fitted[i] - predictor[i])
+        state[_TOTAL, i] = predictor[i] + state[_OFFSET, i]
+    return length
+
+
+def _dispersion(response: Any, mean: Array, variance: Array, width: int) -> float:
     """Pearson's estimate, unless the family's variance is known. Precisions have no scale."""
     rows = response.rows
     are_frequencies = rows.counts is rows.weights
@@ -80,5 +124,6 @@ def _dispersion(response: Any, residual: Array, variance: Array, width: int) -> 
         return 1.0
     if rows.n_samples <= width:
         return math.nan
+    residual = response.target - mean
     estimate = dot(rows.shares * residual, residual / variance) / (1 - width / rows.n_samples)
     return max(1.0, estimate) if are_frequencies else estimate

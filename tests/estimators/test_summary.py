@@ -145,6 +145,15 @@ def test_a_column_that_separates_y_has_no_effect_to_quote():
     assert_allclose(table.drop("x8")[["effect", "standard_error"]], expected.T, rtol=1e-3)
 
 
+def test_a_level_without_cases_leaves_the_other_effects_alone():
+    level = np.arange(400) % 7 == 0
+    y, model = TARGETS["binomial"] & ~level, OrderedDantzigSelector(family="binomial")
+    with pytest.warns(UserWarning, match="separated"):
+        table = model.set_params(covariates=[8]).fit(np.c_[X, level], y).summary("set")
+    expected = by_optimiser("binomial", table["column"].tolist(), y, 1 * ~level, np.zeros(400))
+    assert_allclose(table[["effect", "standard_error"]], expected.T, rtol=1e-3)
+
+
 def test_a_group_is_one_row():
     y, groups = TARGETS["gaussian"], [*"abbcdefg"]
     model = OrderedDantzigSelector(0.001, groups=groups).fit(X, y)
