@@ -48,9 +48,7 @@ def open_storage(X: Matrix, names: Array | None = None) -> Storage:
     return SparseStorage(X, names) if sparse.issparse(X) else DenseStorage(X, names)
 
 
-def check_features(
-    X: Matrix, *, allow_factors: bool = False
-) -> Storage:
+def check_features(X: Matrix, *, allow_factors: bool = False) -> Storage:
     """Open X. Missing and infinite entries are left for the first pass over it to find.
 
     With ``allow_factors``, the caller must see to the storage's `factors`.
