@@ -30,6 +30,8 @@ class Gram(ABC):
     """A symmetric positive semi-definite matrix A, or a map of w whose derivative is one."""
 
     is_linear = True
+    #: Whether it ties several targets, classes or rows together, so that no compiled Newton suits.
+    is_coupled = False
     #: Whether `derivatives` and `along` are available.
     has_derivatives = False
     #: The compiled map of w, and the product of A with v where that is not the same.

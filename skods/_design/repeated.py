@@ -13,22 +13,25 @@ from .._storage import ALL
 from .._utils.columns import Columns, Groups
 from .._utils.lazy import lazy
 from .._utils.typing import Array
-from .._utils.vectors import combine_rows
 from .base import Design
 from .gram import DenseGram, Gram, product_kernel
+
+#: The mixing for one linear predictor.
+SINGLE = np.ones((1, 1))
 
 
 def spread(coefs: Array, mixing: Array | None) -> Array:
     """From each row of ``coefs``, a row of coefficients for each column of ``mixing``."""
-    if mixing is None:
+    if mixing is None or mixing is SINGLE:
         return coefs
     by_column = coefs.reshape(len(coefs), coefs.shape[1] // len(mixing), len(mixing))
-    return np.concatenate(mixing.T @ by_column.transpose(0, 2, 1))
+    stacked = mixing.T @ by_column.transpose(0, 2, 1)
+    return stacked.reshape(len(coefs) * mixing.shape[1], by_column.shape[1])
 
 
 def gather(products: Array, mixing: Array | None) -> Array:
     """The transpose of `spread`."""
-    if mixing is None:
+    if mixing is None or mixing is SINGLE:
         return products
     count = len(products) // mixing.shape[1]
     stacked = products.reshape(count, mixing.shape[1], products.shape[1])
@@ -51,11 +54,18 @@ def repeated_columns(columns: Columns, width: int) -> Columns:
     """The entries of w as columns of one tall problem, in groups that are selected whole."""
     if width == 1:
         return columns
-    groups = columns.groups or columns.group(np.arange(columns.size))
+    groups = columns.groups or columns._replace(n_indicators=0).group(np.arange(columns.size))
     covariates = (width * columns.covariates[:, None] + np.arange(width)).ravel()
     groups = Groups(groups.labels, groups.membership.repeat(width), groups.ranks * width)
     n_samples = columns.n_samples and columns.n_samples * width
-    return Columns(columns.size * width, n_samples, None, covariates, groups)
+    return Columns(
+        columns.size * width,
+        n_samples,
+        None,
+        covariates,
+        groups,
+        n_factors=columns.n_factors * width,
+    )
 
 
 class RepeatedDesign(Design):
@@ -105,13 +115,27 @@ class RepeatedDesign(Design):
 
 def _apply_repeated(matrix: Array, x: Array, out: Array) -> None:
     size = len(matrix)
-    width, own, image = x.size // size, np.empty(size), np.empty(size)
-    for a in range(width):
-        for j in range(size):
-            own[j] = x[j * width + a]
-        combine_rows(matrix, own, image)
-        for j in range(size):
-            out[j * width + a] = image[j]
+    width, count = x.size // size, 0
+    # Rows of A go four at a time, and stay in the cache for all targets.
+    used, coefs = np.zeros(size + 3, np.int64), np.zeros((size + 3, width))
+    images = np.zeros((width, size))
+    for j in range(size):
+        is_used = False
+        for k in range(width):
+            coefs[count, k] = x[j * width + k]
+            is_used |= x[j * width + k] != 0.0
+        used[count], count = j, count + is_used
+    for i in range(0, count, 4):
+        first, second = matrix[used[i]], matrix[used[i + 1]]
+        third, fourth = matrix[used[i + 2]], matrix[used[i + 3]]
+        for k in range(width):
+            a, b, c, d = coefs[i, k], coefs[i + 1, k], coefs[i + 2, k], coefs[i + 3, k]
+            image = images[k]
+            for j in range(size):
+                image[j] += a * first[j] + b * second[j] + c * third[j] + d * fourth[j]
+    for j in range(size):
+        for k in range(width):
+            out[j * width + k] = images[k, j]
 
 
 _REPEATED = product_kernel(_apply_repeated)
@@ -119,6 +143,8 @@ _REPEATED = product_kernel(_apply_repeated)
 
 class RepeatedGram(Gram):
     """The Kronecker product of another A with the identity."""
+
+    is_coupled = True
 
     def __init__(self, base: Gram, width: int) -> None:
         super().__init__(base.size * width, base.max_rank * width, base.cost * width)

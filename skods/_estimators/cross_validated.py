@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
+from numbers import Integral
 from typing import Any, ClassVar
 
 import numpy as np
@@ -24,7 +25,7 @@ from .._utils.typing import Array, Matrix, exported_from
 from .._utils.warnings import warn
 from ..solvers._problem import InfeasibleError
 from .certified import CertifiedSelector
-from .folds import Inputs, Scorer, score_fold
+from .folds import Inputs, Scorer, score_fold, score_folds
 from .inputs import check_row_groups
 from .terms import terms_for
 
@@ -60,7 +61,8 @@ class GeneralizedDantzigSelectorCV(CertifiedSelector):
     alpha_ : float
         The chosen alpha.
     alphas_ : ndarray of shape (n_alphas,)
-        The grid, in decreasing order.
+        The grid, in decreasing order. For survival times and no ``scoring``, an automatic grid
+        ends early once the held-out deviance has risen far above its lowest.
     mse_path_ : ndarray of shape (n_alphas, n_folds)
         The mean deviance on each test fold, which for the default family is the mean squared
         error. For survival times it comes from what the fold adds to the partial likelihood. It
@@ -210,9 +212,15 @@ class GeneralizedDantzigSelectorCV(CertifiedSelector):
         scorer = None if self.scoring is None else Scorer(self, inputs)
         score = partial(score_fold, response, bind, self.alphas_, self.refit_ols, settings, scorer)
         folds = self._folds(response, inputs.X, inputs.split_params)
-        errors, scores, misses = zip(
-            *run_tasks(score, folds, self.n_jobs, settings.progress, "fold")
-        )
+
+        def run(ruin: float, some: list[Any]) -> Any:
+            return run_tasks(partial(score, ruin), some, self.n_jobs, settings.progress, "fold")
+
+        ruin = np.inf
+        if response.family is not None and scorer is None and isinstance(self.alphas, Integral):
+            ruin = response.family.ruinous_deviance(response.target, response.rows.shares)
+        errors, scores, misses = zip(*score_folds(run, folds, self.alphas_.size, ruin))
+        self.alphas_ = self.alphas_[: errors[0].size]
         settings.warn_if_missed([value for fold in misses for value in fold], "Cross-validation")
         self.mse_path_ = np.column_stack(errors)
         self.score_path_ = None if scorer is None else np.column_stack(scores)

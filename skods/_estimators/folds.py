@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Iterable
 from typing import Any, Callable, NamedTuple
 
 import numpy as np
@@ -25,6 +26,14 @@ class Inputs(NamedTuple):
     y: Any
     offset: Any
     split_params: dict[str, Any]
+
+
+class FoldResult(NamedTuple):
+    #: The test error and the score at each alpha.
+    errors: Array
+    scores: Array
+    #: The residuals of the solves that missed ``tol``.
+    misses: list[float]
 
 
 class Scorer:
@@ -76,9 +85,10 @@ def score_fold(
     refit: bool,
     settings: Settings,
     scorer: Scorer | None,
+    ruin: float,
     fold: tuple[Array, Array],
-) -> tuple[Array, Array, list[float]]:
-    """The test error and score at each alpha, and the residuals of solves that missed ``tol``."""
+) -> FoldResult:
+    """The path ends early once the test error is more than ``ruin`` above its lowest."""
     train, test = (whole.rows.part(np.bincount(rows, minlength=len(whole.target))) for rows in fold)
     response = whole.on(train)
     penalty, constraint = bind(response)
@@ -94,6 +104,29 @@ def score_fold(
             errors[places] = response.held_out_deviances(coefs, test)
             if scorer is not None:
                 scores[places] = scorer(response, coefs, fold[1], whole.rows.weights)
+            if errors[done - 1] > errors.min() + ruin:
+                return FoldResult(errors[:done], scores[:done], misses)
     except InfeasibleError:
         pass  # smaller alphas are infeasible too, and keep their infinite error
-    return errors, scores, misses
+    return FoldResult(errors, scores, misses)
+
+
+def score_folds(
+    run: Callable[[float, list[Any]], Iterable[FoldResult]],
+    folds: list[Any],
+    size: int,
+    ruin: float,
+) -> list[FoldResult]:
+    """The folds' results on the alphas that all reached. ``run`` scores some folds.
+
+    One unlucky fold must not end the search, so they go further until their mean has risen too.
+    """
+    results, limit = list(run(ruin, folds)), ruin
+    while True:
+        reached = min(result.errors.size for result in results)
+        means = np.mean([result.errors[:reached] for result in results], axis=0)
+        if reached == size or means[-1] > means.min() + ruin / 4:
+            return [FoldResult(e[:reached], s[:reached], misses) for e, s, misses in results]
+        short, limit = [i for i, x in enumerate(results) if x.errors.size == reached], 4 * limit
+        for index, result in zip(short, run(limit, [folds[i] for i in short])):
+            results[index] = result

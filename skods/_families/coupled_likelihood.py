@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._design.repeated import gather, spread
+from .._design.repeated import SINGLE, gather, spread
 from .._storage import ALL
 from .._utils.typing import Array
 from .family import ExactLikelihood, Family
@@ -48,7 +48,7 @@ class Expansion(ABC):
 
 class CoupledExact(ExactLikelihood):
     #: Rows that span the changes to the predictors that matter.
-    contrasts = np.ones((1, 1))
+    contrasts = SINGLE
     #: A guess at the intercepts of the empty model.
     levels = np.zeros(1)
 

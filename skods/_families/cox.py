@@ -26,6 +26,9 @@ from .survival import check_survival, concordance
 
 # The rows of the data: three by sorted row, four by term, two of scratch and the two counts.
 _ORDER, _LOG_WEIGHT, _EVENTS, _BEFORE, _AFTER, _PART, _COUNT, _SUMS, _RISKS, _SIZES = range(10)
+# The rows of the shares. By sorted row: its share of the risk so far, the rest, and the events
+# that it should have had. By term: the weight of the risk set that holds its events. Then scratch.
+_JOINS, _STAYS, _EXPECTED, _WITH_EVENTS, _RUNNING, _SPARE = range(6)
 # Beyond this many terms at one time, a Gauss rule with few nodes sums them to rounding error.
 _LISTED, _NODES = 32, 10
 
@@ -69,20 +72,84 @@ def _log_likelihood(data: Array, predictors: Array) -> float:
 
 
 @kernel
-def _running_means(joins: Array, stays: Array, values: Array, out: Array) -> None:
-    """Row i of ``out`` is the mean of the first i rows of ``values``, weighted by their risks."""
-    for i in range(joins.size):
-        for j in range(values.shape[1]):
-            out[i + 1, j] = stays[i] * out[i, j] + joins[i] * values[i, j]
+def _set_shares(data: Array, predictor: Array, shares: Array, gradient: Array) -> None:
+    """Only ratios of risks are kept, so no range of the predictor overflows."""
+    n_rows, n_terms = int(data[_SIZES, 0]), int(data[_SIZES, 1])
+    joins, stays, levels, sums = shares[_JOINS], shares[_STAYS], shares[_RUNNING], shares[_SPARE]
+    level = levels[0] = -1e300
+    for i in range(n_rows):
+        joins[i] = predictor[np.uint32(data[_ORDER, i])] + data[_LOG_WEIGHT, i]
+        level = levels[i + 1] = max(level, joins[i])
+    for i in range(n_rows):
+        joins[i] = exp(max(joins[i] - levels[i + 1], -300.0))
+    total = sums[0] = 0.0
+    for i in range(n_rows):
+        if levels[i + 1] > levels[i]:
+            total *= math.exp(levels[i] - levels[i + 1])
+        stays[i], total = total, total + joins[i]
+        sums[i + 1] = total
+    for i in range(n_rows):
+        joins[i], stays[i] = joins[i] / sums[i + 1], stays[i] / sums[i + 1]
+    for t in range(n_terms):
+        before, after, part = (
+            np.uint32(data[_BEFORE, t]),
+            np.uint32(data[_AFTER, t]),
+            data[_PART, t],
+        )
+        ratio = 0.0
+        if part < 1.0:
+            ratio = sums[before] / sums[after] * math.exp(levels[before] - levels[after])
+        shares[_WITH_EVENTS, t] = part / (part + (1.0 - part) * ratio)
+    for t in range(n_terms):
+        sums[t] = 1.0
+    _share_out(data, shares, sums, shares[_EXPECTED])
+    for i in range(n_rows):
+        gradient[np.uint32(data[_ORDER, i])] = data[_EVENTS, i] - shares[_EXPECTED, i]
 
 
 @kernel
-def _share_out(joins: Array, stays: Array, amounts: Array, out: Array) -> None:
-    """The transpose of `_running_means`. It uses up ``amounts``."""
-    for i in range(joins.size - 1, -1, -1):
-        for j in range(out.shape[1]):
-            out[i, j] = joins[i] * amounts[i + 1, j]
-            amounts[i, j] += stays[i] * amounts[i + 1, j]
+def _term_means(data: Array, shares: Array, vectors: Array, out: Array) -> None:
+    """The mean of each of the ``vectors`` under each term."""
+    joins, stays, means, order = shares[_JOINS], shares[_STAYS], shares[_RUNNING], data[_ORDER]
+    for row in range(len(vectors)):
+        mean = means[0] = 0.0
+        for i in range(int(data[_SIZES, 0])):
+            mean = means[i + 1] = stays[i] * mean + joins[i] * vectors[row, np.uint32(order[i])]
+        for t in range(int(data[_SIZES, 1])):
+            fewer, whole = means[np.uint32(data[_BEFORE, t])], means[np.uint32(data[_AFTER, t])]
+            out[row, t] = fewer + shares[_WITH_EVENTS, t] * (whole - fewer)
+
+
+@kernel
+def _share_out(data: Array, shares: Array, amounts: Array, out: Array) -> None:
+    """Split each term's amount, times its count, among the sorted rows by their risks."""
+    joins, stays, due, n_rows = (
+        shares[_JOINS],
+        shares[_STAYS],
+        shares[_RUNNING],
+        int(data[_SIZES, 0]),
+    )
+    for i in range(n_rows + 1):
+        due[i] = 0.0
+    for t in range(int(data[_SIZES, 1])):
+        amount = data[_COUNT, t] * amounts[t]
+        due[np.uint32(data[_BEFORE, t])] += amount * (1.0 - shares[_WITH_EVENTS, t])
+        due[np.uint32(data[_AFTER, t])] += amount * shares[_WITH_EVENTS, t]
+    carried = due[n_rows]
+    for i in range(n_rows - 1, -1, -1):
+        out[i], carried = joins[i] * carried, stays[i] * carried + due[i]
+
+
+@kernel
+def _curve(data: Array, shares: Array, vectors: Array, out: Array) -> None:
+    """H times each of the ``vectors``, on the rows that are ever at risk."""
+    spare = shares[_SPARE : _SPARE + 1]
+    for row in range(len(vectors)):
+        _term_means(data, shares, vectors[row : row + 1], spare)
+        _share_out(data, shares, spare[0], spare[0])
+        for i in range(int(data[_SIZES, 0])):
+            j = np.uint32(data[_ORDER, i])
+            out[row, j] = shares[_EXPECTED, i] * vectors[row, j] - spare[0, i]
 
 
 def _efron_terms(events: Array) -> tuple[Array, Array, Array]:
@@ -144,82 +211,60 @@ class _Exact(CoupledExact):
 
 
 class _Expansion(Expansion):
-    """Each term is a distribution over rows, and H sums their covariances.
-
-    Only ratios of risks are kept, so no range of the predictor overflows.
-    """
+    """Each term is a distribution over rows, and H sums their covariances."""
 
     def __init__(self, exact: _Exact, predictor: Array) -> None:
-        self.exact, self.n_rows, self.count = exact, predictor.size, exact.count[:, None]
-        risks = predictor[exact.order] + exact.log_weights
-        sums = np.logaddexp.accumulate(np.concatenate([[-np.inf], risks - risks.max()]))
-        self.joins = np.exp(risks - risks.max() - sums[1:])
-        self.stays = np.exp(sums[:-1] - sums[1:])
-        self.ratio = np.exp(sums[exact.before] - sums[exact.after])
-        self.size = exact.part + (1 - exact.part) * self.ratio
-        #: A term mixes the risk sets with its events and without them, in this proportion.
-        self.with_events = (exact.part / self.size)[:, None]
-        #: The number of events that each sorted row should have had.
-        self.expected = self._to_rows(self.count)
-        self.gradient = self._unsorted(exact.events[:, None] - self.expected)
-
-    def _sorted(self, vectors: Array) -> Array:
-        return np.ascontiguousarray(vectors.T[self.exact.order])
+        self.exact, self.gradient = exact, np.zeros((1, predictor.size))
+        self.shares = np.zeros((_SPARE + 1, exact.data.shape[1]))
+        _set_shares(exact.data, np.ascontiguousarray(predictor), self.shares, self.gradient[0])
 
     def _unsorted(self, values: Array) -> Array:
-        vectors = np.zeros((values.shape[1], self.n_rows))
-        vectors[:, self.exact.order] = values.T
-        return vectors
+        vector = np.zeros(self.gradient.size)
+        vector[self.exact.order] = values[: self.exact.order.size]
+        return vector
 
-    def _means(self, values: Array) -> Array:
-        """The mean of each column of sorted ``values``, under each term."""
-        running = np.zeros((len(values) + 1, values.shape[1]))
-        _running_means(self.joins, self.stays, values, running)
-        fewer = running[self.exact.before]
-        return fewer + self.with_events * (running[self.exact.after] - fewer)
-
-    def _to_rows(self, amounts: Array) -> Array:
-        """The transpose of `_means`."""
-        whole = self.with_events * amounts
-        return self._shared(self.joins, self.stays, amounts - whole, whole)
-
-    def _shared(self, joins: Array, stays: Array, fewer: Array, whole: Array) -> Array:
-        exact, out = self.exact, np.empty((joins.size, whole.shape[1]))
-        amounts = np.empty((joins.size + 1, whole.shape[1]))
-        for j, column in enumerate(amounts.T):
-            column[:] = np.bincount(exact.before, fewer[:, j], column.size)
-            column += np.bincount(exact.after, whole[:, j], column.size)
-        _share_out(joins, stays, amounts, out)
-        return out
+    def _means(self, vectors: Array) -> Array:
+        means = np.empty((len(vectors), self.exact.count.size))
+        _term_means(self.exact.data, self.shares, np.ascontiguousarray(vectors), means)
+        return means
 
     def diagonal(self) -> Array:
-        fewer = self.count * ((1 - self.exact.part**2) * (self.ratio / self.size) ** 2)[:, None]
-        squares = self._shared(
-            self.joins**2, self.stays**2, fewer, self.count * self.with_events**2
-        )
-        return self._unsorted(np.maximum(self.expected - squares, 0.0))
+        """A row's squared chances are shared out as its chances are, with squared ratios."""
+        squares, part = self.shares**2, self.exact.part
+        with_events = self.shares[_WITH_EVENTS, : part.size]
+        without = (1 - with_events) ** 2 * (1 + part) / np.where(part < 1, 1 - part, 1.0)
+        amounts = without + with_events**2
+        squares[_WITH_EVENTS, : part.size] /= amounts
+        _share_out(self.exact.data, squares, amounts, squares[_EXPECTED])
+        return self._unsorted(np.maximum(self.shares[_EXPECTED] - squares[_EXPECTED], 0.0))[None]
 
     def row_variances(self, mixing: Array) -> Array:
         """They leave out what the changing risk sets absorb, so they err on the large side."""
-        return self._unsorted(self.expected)[0]
-
-    def _times(self, values: Array) -> Array:
-        return self.expected * values - self._to_rows(self.count * self._means(values))
+        return self._unsorted(self.shares[_EXPECTED])
 
     def times(self, vectors: Array) -> Array:
-        return self._unsorted(self._times(self._sorted(vectors[:, 0])))[:, None]
+        images = np.zeros(vectors.shape)
+        _curve(
+            self.exact.data,
+            self.shares,
+            np.ascontiguousarray(vectors[:, 0]),
+            images.reshape(len(images), -1),
+        )
+        return images
 
     def products(self, block: Array, mixing: Array) -> Array:
-        values = self._sorted(block)
-        rooted, means = values * np.sqrt(self.expected), self._means(values) * np.sqrt(self.count)
-        return rooted.T @ rooted - means.T @ means
+        rooted = block * np.sqrt(self.row_variances(mixing))
+        means = self._means(block) * np.sqrt(self.exact.count)
+        return rooted @ rooted.T - means @ means.T
 
     def bending(self, block: Array, mixing: Array, direction: Array, convex: bool) -> Array:
-        values, along = self._sorted(block), self._sorted(direction)
-        masses, means = self._times(along), self._means(values)
-        shifts = self._means(values * along) - means * self._means(along)
-        crossed = (self.count * means).T @ shifts
-        matrix = (masses * values).T @ values - crossed - crossed.T
+        means, weighted = self._means(block), block * direction
+        shifts = self._means(weighted)
+        shifts -= means * self._means(direction)
+        means *= self.exact.count
+        crossed = means @ shifts.T
+        np.multiply(block, self.times(direction[None])[0], out=weighted)
+        matrix = weighted @ block.T - crossed - crossed.T
         if not convex or not np.isfinite(matrix).all():
             return matrix
         sizes, vectors = np.linalg.eigh(matrix)
@@ -242,6 +287,10 @@ class Cox(CoupledFamily):
 
     def strata(self, target: Array) -> Array:
         return target[:, 1]
+
+    def ruinous_deviance(self, target: Array, shares: Array) -> float:
+        """One for each event, which is as much as a strong model gains over none."""
+        return float(shares @ target[:, 1])
 
     def predict(self, predictor: Array) -> Array:
         return predictor

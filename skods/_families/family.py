@@ -75,6 +75,10 @@ class Family(ABC):
         """Labels that cross-validation should spread evenly over its folds."""
         return target if self.is_classifier else None
 
+    def ruinous_deviance(self, target: Array, shares: Array) -> float:
+        """A rise in the held-out deviance from which a path does not recover."""
+        return np.inf
+
     @abstractmethod
     def predict(self, predictor: Array) -> Array:
         """The prediction for each row of ``predictor``. A class is given by its index."""

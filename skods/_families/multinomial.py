@@ -21,6 +21,7 @@ from .targets import check_labels
 
 # The rows of the data, after one of weights for each class.
 _WEIGHTS, _TOP, _TOTAL = range(-3, 0)
+_ENTRIES_AT_ONCE = 2**16
 
 
 @kernel
@@ -72,24 +73,36 @@ class _Expansion(Expansion):
         return self.expected * self._centred(vectors)
 
     def products(self, block: Array, mixing: Array) -> Array:
-        return self._moments(block, mixing, self.expected)
+        return self._moments(block, mixing, self.expected, is_centred=True)
 
     def bending(self, block: Array, mixing: Array, direction: Array, convex: bool) -> Array:
         masses = self.times(direction)
         return self._moments(block, mixing, np.minimum(masses, 0.0) if convex else masses)
 
-    def _moments(self, block: Array, mixing: Array, masses: Array) -> Array:
-        """Second moments of the rows of ``mixing`` around their means, with these masses."""
-        count, width = len(block), len(mixing)
-        means, firsts, totals = mixing @ self.chances, mixing @ masses, masses.sum(axis=0)
-        firsts -= totals * means / 2
-        matrix = np.empty((count, width, count, width))
-        for a in range(width):
-            weights = (mixing[a] * mixing[a:]) @ masses
-            weights -= means[a] * firsts[a:] + firsts[a] * means[a:]
-            for b, row in enumerate(weights, a):
-                matrix[:, a, :, b] = matrix[:, b, :, a] = (block * row) @ block.T
-        return matrix.reshape(count * width, -1)
+    def _moments(
+        self, block: Array, mixing: Array, masses: Array, is_centred: bool = False
+    ) -> Array:
+        """Second moments of the columns of ``mixing`` around their means, with these masses."""
+        (count, n_rows), (width, n_classes) = block.shape, mixing.shape
+        means, totals = mixing @ self.chances, masses.sum(axis=0)
+        if is_centred:
+            means = firsts = means * np.sqrt(totals / 2)
+        else:
+            firsts = mixing @ masses - totals * means / 2
+        plain, crossed = np.zeros((count * n_classes, count)), np.zeros((count * width,) * 2)
+        step = max(256, _ENTRIES_AT_ONCE // (count * n_classes))
+        for lo in range(0, n_rows, step):
+            rows = slice(lo, lo + step)
+            part = block[:, None, rows]
+            plain += (part * masses[:, rows]).reshape(len(plain), -1) @ block[:, rows].T
+            left = (part * means[:, rows]).reshape(len(crossed), -1)
+            right = left if is_centred else (part * firsts[:, rows]).reshape(left.shape)
+            crossed += left @ right.T
+        pairs = (mixing[:, None] * mixing).reshape(-1, n_classes)
+        matrix = (pairs @ plain.reshape(count, n_classes, count)).reshape(
+            count, width, width, count
+        )
+        return matrix.transpose(0, 1, 3, 2).reshape(crossed.shape) - crossed - crossed.T
 
 
 class _Exact(CoupledExact):

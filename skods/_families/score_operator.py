@@ -27,6 +27,7 @@ class Scores(Gram):
         self, likelihood: ProfiledLikelihood, scales: Array, cost: int, latest: Any
     ) -> None:
         self.width = width = 1 if likelihood.mixing is None else len(likelihood.mixing)
+        self.is_coupled = likelihood.mixing is not None
         self.n_rows = likelihood.fixed.shape[1]
         super().__init__(scales.size * width, self.n_rows * width, cost * width)
         self.likelihood, self._scales, self._latest = likelihood, scales, latest

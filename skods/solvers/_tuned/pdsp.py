@@ -6,10 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._design.repeated import RepeatedGram
 from ..._utils.docstrings import with_shared_passages
 from ..._utils.typing import Array, exported_from
 from ..._utils.vectors import dot, greatest
 from .._base import Solver
+from .._modelled import can_model, follow_stretch, solve_by_models
 from .._pivoting import can_pivot, can_pivot_quadratic, pivot
 from .._problem import Point, Problem
 from .._run import Run
@@ -73,6 +75,8 @@ class PDSP(Solver):
         return _escalate(problem, start, run, None)
 
     def _continue(self, problem: Problem, start: Point, alphas: Array, run: Run) -> list[Point]:
+        if _prefers_models(problem):
+            return follow_stretch(problem, start, alphas, run)
         return trace_stretch(problem, start, alphas, run) if can_trace(problem) else []
 
 
@@ -80,12 +84,15 @@ def _prefers_all_columns(problem: Problem, n_solves: int) -> bool:
     """Whether forming all of A once is cheaper than choosing columns."""
     if problem.size > _NARROW:
         # A long path ends with a working set about as large as the rank.
+        gram = problem.gram.base if isinstance(problem.gram, RepeatedGram) else problem.gram
         return (
             n_solves >= _LONG_PATH
-            and problem.size <= min(2 * problem.gram.max_rank + _NARROW, _LARGEST_INVERSE)
-            and can_trace(problem)
+            and gram.size <= min(2 * gram.max_rank + _NARROW, _LARGEST_INVERSE)
+            and (can_trace(problem) or gram is not problem.gram)
         )
-    if problem.size <= 64 + 4 * n_solves:
+    if problem.size <= 64 + 4 * n_solves or (
+        n_solves >= _LONG_PATH and isinstance(problem.gram, RepeatedGram)
+    ):
         return True
     if problem.gram.cost * problem.size > _CHEAP_GRAM:
         return False
@@ -113,6 +120,10 @@ def _escalate(problem: Problem, point: Point, run: Run, check_cost: float | None
     enough = target
     if check_cost is not None and point.residual > _ROUGH:
         enough = max(target, _ROUGH, 0.0 if polyhedral else _ROUGHEST * min(point.residual, 1.0))
+    if _prefers_models(problem):
+        point = solve_by_models(problem, point, run, enough)
+        if point.residual <= enough:
+            return point
     if not gram.is_linear:
         return solve_curved(problem, point, run, enough, _escalate)
 
@@ -147,6 +158,10 @@ def _head_on(problem: Problem, point: Point, run: Run, enough: float, is_part: b
     if (is_quadratic or problem.size <= _SMALL) and can_use_semismooth(problem):
         return semismooth(problem, point, run, enough, 150)
     return solve_sequentially(problem, point, run, enough) if is_quadratic else point
+
+
+def _prefers_models(problem: Problem) -> bool:
+    return can_model(problem) and (not problem.gram.is_linear or _is_correlated(problem))
 
 
 def _is_correlated(problem: Problem) -> bool:

@@ -1,0 +1,10 @@
+"""Newton's method by local models that pivots solve exactly, and that serve for several steps.
+
+It is for operators that are dear to differentiate, and for those of several targets.
+"""
+
+from .continuation import follow_stretch
+from .models import can_model
+from .steps import solve_by_models
+
+__all__ = ["can_model", "follow_stretch", "solve_by_models"]

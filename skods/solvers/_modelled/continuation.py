@@ -1,0 +1,62 @@
+"""A stretch of a path, on few working sets and with few models."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._utils.typing import Array
+from .._problem import Point, Problem
+from .._run import Run
+from .._tuned.working_set import admit, embed, essential
+from .models import fits_in_model
+from .steps import Stepper
+
+_MOST_ENTRIES = 2**21
+# Callers may stop a path early, so a stretch is short next to a usual grid.
+_LONGEST = 12
+_RUNNERS_UP = 12
+_MOST_TRIES = 6
+
+
+def follow_stretch(problem: Problem, start: Point, alphas: Array, run: Run) -> list[Point]:
+    """Certified points for some of the first ``alphas``, given a solution at ``problem.alpha``."""
+    found: list[Point] = []
+    inside, block, tries = essential(problem, start), None, 0
+    alphas = alphas[: max(1, min(_LONGEST, _MOST_ENTRIES // problem.size))]
+    while len(found) < alphas.size and tries < _MOST_TRIES:
+        alpha = alphas[len(found)]
+        if block is None:
+            columns = _add_runners_up(problem, start, inside)
+            block, stepper, point = problem.restrict(columns), Stepper(), start.restrict(columns)
+            if not fits_in_model(block):
+                break
+        block, spent, run.n_iter = block.at(alpha), run.n_iter, 0  # the budget is for each solve
+        start = point = stepper.solve(block, block.adopt(point), run, run.tol)
+        run.n_iter += spent
+        if not point.residual <= run.tol:
+            break
+        if columns.size < problem.size:
+            w, v = (embed(x, columns, problem.size) for x in (point.w, point.v))
+            start = problem.at(alpha).evaluate(w, v)
+        if start.residual <= run.tol:
+            found.append(start)
+            tries = 0
+        else:
+            inside = inside if tries else essential(problem, start)
+            block, tries = None, tries + 1
+    return found
+
+
+def _add_runners_up(problem: Problem, point: Point, inside: Array) -> Array:
+    """Add them on both sides, in whole groups, and list what is then inside."""
+    labels = problem.penalty.membership
+    width = 1 if labels is None else problem.size // (int(labels.max()) + 1)
+    count = _RUNNERS_UP * width + int(np.count_nonzero(point.w)) // 4
+    admit(problem.constraint.priority(point.correlations), count, inside)
+    if point.v.any():
+        admit(problem.penalty.priority(point.subgradient), count, inside)
+    if labels is not None:
+        inside[:] = (np.bincount(labels, inside) > 0)[labels]
+    if np.count_nonzero(inside) > 0.8 * problem.size:
+        inside[:] = True
+    return np.flatnonzero(inside)

@@ -1,0 +1,229 @@
+"""The optimality conditions, linearised as a problem for the L1 or sorted-L1 norm.
+
+A group norm is one of those norms of the groups' sizes. At the optimum each group of w points along
+its part of ``A v``, and each group of v along its correlations. Linearising that gives the turn of
+every group as a linear function of the sizes, which leaves a problem in the sizes alone.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from ..._design.repeated import RepeatedGram
+from ..._utils.typing import Array
+from ...penalties._term import OrderedTerm, Polytope, Term
+from .._problem import Point, Problem
+
+# The sizes of tied groups differ by rounding.
+_TIED = 1e-11
+# Larger models are slow to form, and that cannot be interrupted.
+_MOST_SIZES, _MOST_ENTRIES = 1200, 2000
+
+
+class Model(ABC):
+    """Pairs are arrays of two rows, for w and for v."""
+
+    #: How a change in each unknown changes the gradients of all. See `Pivots`.
+    effects: Array
+    norms: tuple[Polytope, Polytope]
+    #: Whether the unknowns are sizes, which cannot be negative.
+    has_sizes = False
+
+    def diagonal(self, problem: Problem) -> Array:
+        """How strongly each unknown of v acts on the gradient of the same one of w."""
+        diagonal = np.abs(self.effects.diagonal(-(len(self.effects) // 2)))
+        return np.where(diagonal > 0, diagonal, problem.gram.mean_diagonal)
+
+    @abstractmethod
+    def pose(self, point: Point) -> tuple[Array, Array]:
+        """The unknowns and their gradients at a point, which need not be where the model is."""
+
+    @abstractmethod
+    def pair(self, unknowns: Array) -> Array:
+        """w and v for new unknowns, from the point that was last posed."""
+
+
+def can_model(problem: Problem) -> bool:
+    """Whether the operator and the norms suit."""
+    f, g = problem.penalty, problem.constraint
+    if not problem.gram.is_coupled or f.positive or f.free.size or g.free.size:
+        return False
+    if f.membership is None or g.membership is None:
+        return bool(f.polytope() and g.polytope())
+    are_weighted = hasattr(f, "weights") and hasattr(g, "weights")
+    return are_weighted and np.array_equal(f.membership, g.membership)
+
+
+def fits_in_model(problem: Problem) -> bool:
+    labels = problem.penalty.membership
+    n_sizes = problem.size if labels is None else int(labels.max()) + 1
+    is_small = n_sizes <= _MOST_SIZES and (problem.size <= _MOST_ENTRIES or _is_repeated(problem))
+    return problem.gram.has_derivatives and is_small
+
+
+def model_at(problem: Problem, point: Point, convex: bool) -> Model:
+    if problem.penalty.membership is None:
+        return _PlainModel(problem, point, convex)
+    kind = _RepeatedModel if _is_repeated(problem) else _GroupModel
+    return kind(problem, point, convex)
+
+
+def _is_repeated(problem: Problem) -> bool:
+    """Whether the groups are the unranked columns of a problem with several targets."""
+    gram, f, g = problem.gram, problem.penalty, problem.constraint
+    if (
+        not isinstance(gram, RepeatedGram)
+        or isinstance(f, OrderedTerm)
+        or isinstance(g, OrderedTerm)
+    ):
+        return False
+    return np.array_equal(f.membership, np.arange(gram.size) // gram.width)  # type: ignore[arg-type]
+
+
+class _PlainModel(Model):
+    def __init__(self, problem: Problem, point: Point, convex: bool) -> None:
+        matrix, bending = problem.gram.derivatives(point.w, point.v, convex=convex)
+        self.effects = np.block([[bending, -matrix], [matrix, np.zeros(matrix.shape)]])
+        self.norms = problem.penalty.polytope(), problem.constraint.polytope()  # type: ignore[assignment]
+
+    def pose(self, point: Point) -> tuple[Array, Array]:
+        return np.array([point.w, point.v]), np.array([point.subgradient, point.correlations])
+
+    def pair(self, unknowns: Array) -> Array:
+        return unknowns
+
+
+class _SizeModel(Model):
+    has_sizes = True
+
+    def __init__(self, problem: Problem, point: Point) -> None:
+        terms = problem.penalty, problem.constraint
+        self.labels: Array = problem.penalty.membership  # type: ignore[assignment]
+        self.weights = np.array([term.weights for term in terms])  # type: ignore[attr-defined]
+        self.norms = _norm_of_sizes(terms[0]), _norm_of_sizes(terms[1])
+        self._both = np.concatenate([self.labels, self.labels + self.weights.shape[1]])
+        self._measure(point)
+        #: The change in a pair for a unit of each size, and the turn for a unit of gradient.
+        self.axes = self._directions
+        self.yields = np.divide(
+            self._sizes / self.weights**2,
+            self._levels,
+            out=np.zeros(self.weights.shape),
+            where=self._levels > 0,
+        )
+
+    def _sums(self, pair: Array) -> Array:
+        return np.bincount(self._both, pair.ravel()).reshape(2, -1)
+
+    def _lengths(self, pair: Array) -> Array:
+        return np.sqrt(self._sums(pair * pair))
+
+    def _measure(self, point: Point) -> None:
+        self._pair = np.array([point.w, point.v])
+        gradients = np.array([point.subgradient, point.correlations])
+        lengths = self._lengths(gradients)
+        self._sizes, self._levels = self._lengths(self._pair) * self.weights, lengths / self.weights
+        if not lengths[0].any():  # w will start along the correlations
+            gradients[0], lengths[0] = gradients[1], lengths[1]
+        scales = 1 / (np.where(lengths > 0, lengths, np.inf) * self.weights)
+        self._directions = gradients * scales[:, self.labels]
+
+    @abstractmethod
+    def _respond(self, change: Array) -> Array:
+        """The change in the gradients when a pair changes, and its groups turn to follow."""
+
+    @abstractmethod
+    def _settle(self, pair: Array, response: Array, sizes: Array) -> Array: ...
+
+    def pose(self, point: Point) -> tuple[Array, Array]:
+        self._measure(point)
+        error = self._directions * self._sizes[:, self.labels] - self._pair
+        levels = self._levels + self._sums(self._directions * self._respond(error))
+        sizes = [_tied(x) if norm.n_ordered else x for x, norm in zip(self._sizes, self.norms)]
+        return np.array(sizes), levels
+
+    def pair(self, unknowns: Array) -> Array:
+        aligned = self._directions * unknowns[:, self.labels]
+        return self._settle(aligned, self._respond(aligned - self._pair), unknowns)
+
+
+class _GroupModel(_SizeModel):
+    def __init__(self, problem: Problem, point: Point, convex: bool) -> None:
+        super().__init__(problem, point)
+        matrix, bending = problem.gram.derivatives(point.w, point.v, convex=convex)
+        # Each side's axes as the columns of a matrix.
+        self._frames = self.axes[:, :, None] * (
+            self.labels[:, None] == np.arange(self.yields.shape[1])
+        )
+        self.matrix, self.stiffness = matrix, matrix @ self._turn(1, matrix)
+        if bending is not None:
+            self.stiffness -= bending
+        system = self._turn(0, self.stiffness)
+        system.flat[:: len(system) + 1] += 1.0
+        self.inverse = np.linalg.inv(system)
+        zeros = np.zeros(self._frames[0].shape)
+        changes = np.hstack([self._frames[0], zeros]), np.hstack([zeros, self._frames[1]])
+        responses = zip(self._frames, self._responses(*changes))
+        self.effects = np.hstack([response.T @ frame for frame, response in responses])
+
+    def _turn(self, side: int, gradients: Array) -> Array:
+        """The move across each group's axis that follows each column of ``gradients``."""
+        frame = self._frames[side]
+        across = gradients - frame @ (self.weights[side, :, None] ** 2 * (frame.T @ gradients))
+        across *= self.yields[side, self.labels, None]
+        return across
+
+    def _responses(self, of_w: Array, of_v: Array) -> tuple[Array, Array]:
+        pull = self.matrix @ of_v
+        moved = self.inverse @ (of_w + self._turn(0, pull))
+        return pull - self.stiffness @ moved, -(self.matrix @ moved)
+
+    def _respond(self, change: Array) -> Array:
+        return np.array(self._responses(*change[:, :, None]))[:, :, 0]
+
+    def _settle(self, pair: Array, response: Array, sizes: Array) -> Array:
+        pair = pair + [self._turn(side, response[side, :, None])[:, 0] for side in range(2)]
+        lengths = self._lengths(pair) * self.weights
+        return pair * (sizes / np.where(lengths > 0, lengths, 1.0))[:, self.labels]
+
+
+class _RepeatedModel(_SizeModel):
+    """A group follows its whole gradient, and not only the part across it.
+
+    Then the targets do not mix, and no matrix is larger than the block of A for one of them.
+    """
+
+    def __init__(self, problem: Problem, point: Point, convex: bool) -> None:
+        super().__init__(problem, point)
+        matrix, count = problem.gram.matrix, len(problem.gram.matrix)
+        with_w, with_v = (matrix * yields for yields in self.yields)
+        system = (with_v @ matrix) * self.yields[0]
+        system.flat[:: count + 1] += 1.0
+        crossed = np.linalg.solve(system, matrix)
+        self.response = np.block([[-with_v @ crossed.T, crossed], [-crossed.T, -with_w @ crossed]])
+        axes = self.axes.reshape(2 * count, -1)
+        self.effects = axes @ axes.T
+        self.effects *= self.response.T
+
+    def _respond(self, change: Array) -> Array:
+        return (self.response @ change.reshape(len(self.response), -1)).reshape(2, -1)
+
+    def _settle(self, pair: Array, response: Array, sizes: Array) -> Array:
+        return pair + response * (self.yields * (sizes > 0))[:, self.labels]
+
+
+def _norm_of_sizes(term: Term) -> Polytope:
+    ones = np.ones(term.weights.size)  # type: ignore[attr-defined]
+    if not isinstance(term, OrderedTerm):
+        return Polytope(ones, ones)
+    return Polytope(term.lambdas, ones, int(np.count_nonzero(term.lambdas > term.lambdas[-1])))
+
+
+def _tied(sizes: Array) -> Array:
+    order = np.argsort(-sizes)
+    opens = np.append(True, sizes[order[1:]] < (1 - _TIED) * sizes[order[:-1]])
+    tied = np.empty(sizes.size)
+    tied[order] = sizes[order][opens][opens.cumsum() - 1]
+    return tied

@@ -1,0 +1,118 @@
+"""Steps towards the optimum at one alpha, with a new model only when the old one slows down."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..._utils.typing import Array
+from ..._utils.vectors import dot
+from .._pivoting.quadratic import Pivots
+from .._problem import Point, Problem
+from .._run import Run
+from .models import Model, fits_in_model, model_at
+
+# The proximal terms that keep every basis invertible, relative to A.
+_SOFTNESS = 1e-6
+# A model is kept while each step leaves less than this share of the residual.
+_QUICK = 0.25
+_MOST_MODELS = 100
+# Far from the optimum, a step aims at an alpha this share of the way down.
+_STRIDE = 0.6
+# Without convexity, steps in w are damped: at first by this much, and then by factors of this.
+_FIRST_DAMPING, _FACTOR = 3e-3, 4.0
+# Beyond this damping, the model drops its negative curvature.
+_HEAVY_DAMPING = 0.3
+# Below the first residual, steps are short. Above the second, one has gone astray.
+_NEAR, _WILD = 3e-4, 0.5
+
+
+def solve_by_models(problem: Problem, start: Point, run: Run, target: float) -> Point:
+    return Stepper().solve(problem, start, run, target) if fits_in_model(problem) else start
+
+
+class Stepper:
+    """It keeps its model from one call to the next, so calls may differ only in alpha."""
+
+    def __init__(self) -> None:
+        self._model: Model | None = None
+        self._pivots: Pivots | None = None
+        self._damping = 0.0
+
+    def solve(self, problem: Problem, start: Point, run: Run, target: float) -> Point:
+        """The best point that it finds."""
+        best = point = start
+        n_models, last = 0, np.zeros(problem.size)
+        self._easing, self._has_eased = _FACTOR, False
+        with np.errstate(all="ignore"):
+            while best.residual > target and not run.is_over and n_models < _MOST_MODELS:
+                is_fresh = self._pivots is None
+                n_models += is_fresh
+                moved = self._step(problem, point, run, is_fresh)
+                if moved is None or not math.isfinite(moved.residual):
+                    self._model = self._model if is_fresh else None
+                    self._damp()
+                    continue
+                run.note(moved.residual)
+                best = moved if moved.residual < best.residual else best
+                step, is_wild = moved.w - point.w, moved.residual > max(3 * point.residual, _WILD)
+                if not moved.residual < _QUICK * point.residual:
+                    self._model = self._pivots = None
+                    stalls = moved.residual > point.residual / 2 and _turns_back(step, last)
+                    if is_fresh and (is_wild or stalls):
+                        self._damp()
+                    else:
+                        self._ease(moved.residual)
+                if is_fresh or not is_wild:
+                    point, last = moved, step
+        return best
+
+    def _damp(self) -> None:
+        if self._has_eased:  # too fast, and doing so again would go round in circles
+            self._easing, self._has_eased = max(self._easing**0.6, 1.15), False
+        self._pivots, self._damping = None, max(_FACTOR * self._damping, _FIRST_DAMPING)
+        if self._damping > _HEAVY_DAMPING:
+            self._model = None
+
+    def _ease(self, residual: float) -> None:
+        self._damping /= _FACTOR if residual < _NEAR else self._easing
+        self._has_eased = self._damping > 0
+
+    def _step(self, problem: Problem, point: Point, run: Run, is_fresh: bool) -> Point | None:
+        """The model's solution, or as much of the way there as can be trusted."""
+        run.n_iter += 1
+        try:
+            model = self._model or model_at(problem, point, self._damping > _HEAVY_DAMPING)
+        except np.linalg.LinAlgError:
+            return None
+        self._model, alpha, is_far = model, problem.alpha, point.residual > _WILD
+        unknowns, gradients = model.pose(point)
+        if self._pivots is None:
+            self._pivots = self._start_pivots(problem, model, unknowns)
+        else:
+            self._pivots.resize(unknowns)
+        if is_far:
+            alpha = max(alpha, _STRIDE * problem.constraint.dual_norm(point.correlations))
+        solution, arrived = self._pivots.solve(gradients, alpha, run, point.residual)
+        if not arrived:
+            return None
+        w, v = model.pair(np.array(solution))
+        length = problem.gram.safe_length(w - point.w) if is_fresh or is_far else 1.0
+        if length < 1:
+            w, v = point.w + length * (w - point.w), point.v + length * (v - point.v)
+            self._model = self._pivots = None
+        return problem.evaluate(w, v)
+
+    def _start_pivots(self, problem: Problem, model: Model, unknowns: Array) -> Pivots:
+        size, totals = unknowns.shape[1], np.abs(unknowns).sum(axis=1)
+        effects = model.effects.reshape(2, size, 2 * size).copy()
+        diagonal = model.diagonal(problem)
+        balance = totals[1] / totals[0] if totals.all() else problem.balance
+        ridges = (_SOFTNESS + self._damping) * balance * diagonal, _SOFTNESS / balance * diagonal
+        positive, scales = (model.has_sizes, model.has_sizes), np.sqrt(diagonal)
+        return Pivots(effects, ridges, model.norms, unknowns, scales, positive, 2 * size + 2, True)
+
+
+def _turns_back(step: Array, last: Array) -> bool:
+    return dot(step, last) < -0.3 * math.sqrt(dot(step, step) * dot(last, last))
