@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..._utils.typing import Array
@@ -12,10 +14,12 @@ from .models import fits_in_model
 from .steps import Stepper
 
 _MOST_ENTRIES = 2**21
-# Callers may stop a path early, so a stretch is short next to a usual grid.
-_LONGEST = 12
+# Callers may stop a path early, so a stretch ends after so many alphas, or so many pivots.
+_LONGEST, _DEAR = 12, 1000
+# With this many columns for each one in use, the working set is checked on a rough answer first.
+_WIDE, _ROUGH = 20, 2e-2
 _RUNNERS_UP = 12
-_MOST_TRIES = 6
+_MOST_TRIES = 8
 
 
 def follow_stretch(problem: Problem, start: Point, alphas: Array, run: Run) -> list[Point]:
@@ -23,21 +27,25 @@ def follow_stretch(problem: Problem, start: Point, alphas: Array, run: Run) -> l
     found: list[Point] = []
     inside, block, tries = essential(problem, start), None, 0
     alphas = alphas[: max(1, min(_LONGEST, _MOST_ENTRIES // problem.size))]
-    while len(found) < alphas.size and tries < _MOST_TRIES:
+    is_wide = problem.size > _WIDE * max(np.count_nonzero(inside), _RUNNERS_UP)
+    while len(found) < alphas.size and tries < _MOST_TRIES and not (found and run.n_iter > _DEAR):
         alpha = alphas[len(found)]
         if block is None:
             columns = _add_runners_up(problem, start, inside)
             block, stepper, point = problem.restrict(columns), Stepper(), start.restrict(columns)
             if not fits_in_model(block):
                 break
-        block, spent, run.n_iter = block.at(alpha), run.n_iter, 0  # the budget is for each solve
-        start = point = stepper.solve(block, block.adopt(point), run, run.tol)
-        run.n_iter += spent
-        if not point.residual <= run.tol:
-            break
-        if columns.size < problem.size:
-            w, v = (embed(x, columns, problem.size) for x in (point.w, point.v))
-            start = problem.at(alpha).evaluate(w, v)
+        block = block.at(alpha)
+        point, is_part = block.adopt(point), columns.size < problem.size
+        for target in (_ROUGH, run.tol) if is_wide and is_part else (run.tol,):
+            start = point = stepper.solve(block, point, run, max(target, run.tol))
+            if not point.residual <= max(target, run.tol):
+                return found
+            if is_part:
+                w, v = (embed(x, columns, problem.size) for x in (point.w, point.v))
+                start = problem.at(alpha).evaluate(w, v)
+            if start.residual > max(2 * point.residual, run.tol):
+                break
         if start.residual <= run.tol:
             found.append(start)
             tries = 0
@@ -51,7 +59,8 @@ def _add_runners_up(problem: Problem, point: Point, inside: Array) -> Array:
     """Add them on both sides, in whole groups, and list what is then inside."""
     labels = problem.penalty.membership
     width = 1 if labels is None else problem.size // (int(labels.max()) + 1)
-    count = _RUNNERS_UP * width + int(np.count_nonzero(point.w)) // 4
+    count = (_RUNNERS_UP + math.isqrt(problem.size // width) // 4) * width
+    count += int(np.count_nonzero(point.w)) // 4
     admit(problem.constraint.priority(point.correlations), count, inside)
     if point.v.any():
         admit(problem.penalty.priority(point.subgradient), count, inside)
