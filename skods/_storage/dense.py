@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._utils.threads import run_pieces, slices
 from .._utils.typing import Array
-from . import passes
+from . import passes, tallies
 from .base import MISSING_CALL, Storage, first_with_missing_call
 
 _PIECE_ENTRIES = 2**27  # of a piece of a pass, between which Ctrl-C is noticed
 _PIECE_COLUMNS = 8192  # so that a piece's running sums stay in the cache
+_LARGE = 2**21  # entries, which are too many for one piece
 _MOST_SWEPT = 10  # more vectors than this repay shifted copies for BLAS
 _CORRELATE = {
     2: (passes.correlate_by_rows, passes.correlate_by_columns),
@@ -96,9 +99,15 @@ class DenseStorage(Storage):
         return self._sweep(sweep, shift, (weights, y), 2, 4)
 
     def correlate(self, shift: Array, vectors: Array) -> Array:
+        is_large = self.has_codes and self.X.size > _LARGE and self.X.flags.c_contiguous
+        if is_large and len(vectors) >= tallies.FEWEST:
+            with suppress(tallies.NotCalls):
+                read = partial(tallies.encoded, self.X, self.fill is not None)
+                return tallies.correlate(self, read, np.array([0.0, 0, 1, 2]), shift, vectors)
         if len(vectors) > _MOST_SWEPT:
             return self._multiply(shift, None, vectors)
-        count = 2 if len(vectors) <= 2 else 5
+        has_runs = self._by_columns or self.X.strides[1] == self.X.itemsize
+        count = 5 if len(vectors) > 2 and has_runs else 2
         sweep = _CORRELATE[count][self._by_columns]
         return self._sweep(sweep, shift, vectors, count, count)[: len(vectors)]
 
@@ -125,7 +134,7 @@ class DenseStorage(Storage):
         return out
 
     def _pieces(self, widest: int) -> list[slice]:
-        if self.X.size <= 2**21 and self.n_features <= widest:
+        if self.X.size <= _LARGE and self.n_features <= widest:
             return [slice(0, self.n_features)]
         widest = max(16, min(widest, _PIECE_ENTRIES // self.n_rows))
         count = 2 * math.ceil(self.n_features / (2 * widest))

@@ -12,12 +12,8 @@ from .._utils.typing import Array
 
 _TABLE = 4 * 256
 _HALVES = 4 * _TABLE  # where the tables for half a byte start
-
-
-def new_tables() -> Array:
-    """Scratch space for four columns, in which no entry straddles two cache lines."""
-    space = np.zeros(_HALVES + 128 + 8)
-    return space[-space.ctypes.data % 64 // 8 :]
+#: The size of the scratch space for four columns.
+TABLES = _HALVES + 128
 
 
 @inner_kernel

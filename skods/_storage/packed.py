@@ -7,17 +7,18 @@ from typing import Any, Callable
 import numpy as np
 
 from .._utils.jit import kernel
+from .._utils.lanes import aligned_zeros
 from .._utils.threads import run_pieces, slices
 from .._utils.typing import Array, Matrix
 from .._utils.vectors import greatest
-from . import lookups
+from . import lookups, tallies
 from .base import ALL, BLOCK_ENTRIES, MISSING_CALL, Storage, mean_of_observed
 from .bits import Planes, row_mask
 from .dense import DenseStorage
 
 _PIECE_BYTES = 2**21  # of a piece of a pass
 _PLANE_BYTES = 2**19  # of the columns whose bits stay in the cache while others go by
-_MOST_LOOKED_UP = 80  # more vectors than this repay decoding the calls for BLAS
+_MOST_TALLIED = 48  # more vectors than this repay decoding the calls for BLAS
 
 
 @kernel
@@ -103,12 +104,13 @@ class PackedStorage(Storage):
         return np.stack([sums, squares, products, sizes])
 
     def correlate(self, shift: Array, vectors: Array) -> Array:
-        if len(vectors) > _MOST_LOOKED_UP:
-            return self._multiply(shift, None, vectors)
-        return self._look_up(self._values(shift), vectors)
+        # Tallies go over missing calls in a second sweep.
+        if len(vectors) < tallies.FEWEST * (1 if self.fill is None else 2):
+            return self._look_up(self._values(shift), vectors)
+        return tallies.correlate(self, self._bytes, np.maximum(self._calls, 0.0), shift, vectors)
 
     def screen(self, shift: Array, scales: Array, vectors: Array) -> Array:
-        if len(vectors) > _MOST_LOOKED_UP // 4:
+        if len(vectors) > _MOST_TALLIED:
             return self._multiply(shift, scales, vectors.astype(np.float32))
         return super().screen(shift, scales, vectors)
 
@@ -165,12 +167,18 @@ class PackedStorage(Storage):
         _unpack(packed.ravel(), self._calls.view(np.uint8), words.ravel())
         return words.view(np.int8)
 
+    def _bytes(self, rows: slice, piece: slice) -> Array:
+        part = self.packed[piece, rows.start // 4 : rows.stop // 4]
+        codes = np.zeros((len(part), (rows.stop - rows.start) // 4), np.uint8)
+        codes[:, : part.shape[1]] = part
+        return codes.T
+
     def _look_up(self, values: Array, vectors: Array) -> Array:
         vectors = np.array(vectors, np.float64, order="C")
         out = np.empty((len(vectors), self.n_features))
 
         def task(piece: slice) -> None:
-            packed, tables = self.packed[piece], lookups.new_tables()
+            packed, tables = self.packed[piece], aligned_zeros(lookups.TABLES)
             sums = np.empty((len(vectors), len(packed)))
             for i in range(0, len(vectors), 2):
                 second = vectors[i + 1] if i + 1 < len(vectors) else None

@@ -10,11 +10,13 @@ from typing import Any, Optional
 import numpy as np
 
 from .._utils.jit import inlined, kernel
+from .._utils.lanes import LANES, filled, load, load_as_floats, repeated, store
 from .._utils.typing import Array
 
 #: What each column's missing entries stand for, and the code that marks them besides NaN.
 Gaps = Optional[tuple[Array, float]]
 Four = tuple[Any, Any, Any, Any]
+_BAND = 16  # rows that the processor can still fetch ahead in, side by side
 
 
 @kernel
@@ -118,21 +120,48 @@ def correlate_by_columns(
 
 
 @kernel
+def _read_lanes(row: Array, j: int, gaps: Gaps, place: int) -> Any:
+    if gaps is None:
+        return load_as_floats(row, j)
+    return filled(load_as_floats(row, j), repeated(gaps[1]), load(gaps[0], place))
+
+
+@kernel
 def correlate_five_by_rows(
     X: Array, lo: int, hi: int, centre: Array, gaps: Gaps, vectors: Array, out: Array
 ) -> None:
+    """For contiguous rows. The sums of eight columns stay in registers over a band of rows."""
+    whole = centre.size - centre.size % (2 * LANES)
     o0, o1, o2, o3, o4 = out[0, lo:hi], out[1, lo:hi], out[2, lo:hi], out[3, lo:hi], out[4, lo:hi]
-    for i in range(0, len(X), 4):
-        rows = _four_rows(X, i, lo, hi)
-        a, b, c = _four(vectors[0], i), _four(vectors[1], i), _four(vectors[2], i)
-        e, f = _four(vectors[3], i), _four(vectors[4], i)
-        for j in range(centre.size):
-            d = _deviations(rows, j, centre[j], gaps)
-            o0[j] += _dot(a, d)
-            o1[j] += _dot(b, d)
-            o2[j] += _dot(c, d)
-            o3[j] += _dot(e, d)
-            o4[j] += _dot(f, d)
+    v0, v1, v2, v3, v4 = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
+    for top in range(0, len(X), _BAND):
+        band = range(np.uint64(top), np.uint64(min(top + _BAND, len(X))))
+        for j in range(0, whole, 2 * LANES):
+            k = j + LANES
+            a0, a1, a2, a3, a4 = load(o0, j), load(o1, j), load(o2, j), load(o3, j), load(o4, j)
+            b0, b1, b2, b3, b4 = load(o0, k), load(o1, k), load(o2, k), load(o3, k), load(o4, k)
+            for i in band:
+                a = _read_lanes(X[i], lo + j, gaps, j) - load(centre, j)
+                b = _read_lanes(X[i], lo + k, gaps, k) - load(centre, k)
+                a0, b0 = a0 + a * repeated(v0[i]), b0 + b * repeated(v0[i])
+                a1, b1 = a1 + a * repeated(v1[i]), b1 + b * repeated(v1[i])
+                a2, b2 = a2 + a * repeated(v2[i]), b2 + b * repeated(v2[i])
+                a3, b3 = a3 + a * repeated(v3[i]), b3 + b * repeated(v3[i])
+                a4, b4 = a4 + a * repeated(v4[i]), b4 + b * repeated(v4[i])
+            for sums, left, right in (
+                (o0, a0, b0),
+                (o1, a1, b1),
+                (o2, a2, b2),
+                (o3, a3, b3),
+                (o4, a4, b4),
+            ):
+                store(sums, j, left)
+                store(sums, k, right)
+        for j in range(whole, centre.size):
+            for i in band:
+                d = _read(X[i, lo + j], gaps, j) - centre[j]
+                for vector in range(5):
+                    out[vector, lo + j] += d * vectors[vector, i]
 
 
 @kernel

@@ -34,12 +34,31 @@ class _Register(models.PrimitiveModel):
         super().__init__(manager, kind, _ir.VectorType(scalar, kind.count))
 
 
+def aligned_zeros(size: int) -> Array:
+    """Outside kernels: scratch space in which no register straddles two cache lines."""
+    space = np.zeros(size + 8)
+    return space[-space.ctypes.data % 64 // 8 :][:size]
+
+
 def n_lanes(array: Array) -> int:
     return 8 * LANES // array.itemsize
 
 
 def load(array: Array, start: Any) -> Any:
     return array[int(start) : int(start) + n_lanes(array)].copy()
+
+
+def load_as_floats(array: Array, start: Any) -> Any:
+    return array[int(start) : int(start) + LANES].astype(np.float64)
+
+
+def repeated(value: float) -> Any:
+    return np.full(LANES, value)
+
+
+def filled(lanes: Any, code: Any, fill: Any) -> Any:
+    """With ``fill`` in the place of NaN and of the ``code``."""
+    return np.where((lanes != lanes) | (lanes == code), fill, lanes)
 
 
 def store(array: Array, start: Any, lanes: Any) -> None:
@@ -75,6 +94,29 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 def _emit_load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.load(_address(context, builder, signature, arguments), align=1)
+
+
+def _emit_floats(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    dtype, floats = signature.args[0].dtype, context.get_value_type(signature.return_type)
+    narrow = _ir.VectorType(context.get_value_type(dtype), LANES)
+    address = builder.bitcast(_address(context, builder, signature, arguments), narrow.as_pointer())
+    lanes = builder.load(address, align=1)
+    if isinstance(dtype, types.Float):
+        return lanes if dtype == types.float64 else builder.fpext(lanes, floats)
+    return (builder.sitofp if dtype.signed else builder.uitofp)(lanes, floats)
+
+
+def _emit_repeated(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    lanes = _emit_zeros(context, builder, signature, arguments)
+    for place in range(LANES):
+        lanes = builder.insert_element(lanes, arguments[0], cgutils.int32_t(place))
+    return lanes
+
+
+def _emit_filled(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    lanes, code, fill = arguments
+    is_nan = builder.fcmp_unordered("uno", lanes, lanes)
+    return builder.select(builder.or_(is_nan, builder.fcmp_ordered("==", lanes, code)), fill, lanes)
 
 
 def _emit_store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -127,15 +169,19 @@ def _compile_operator(function: Any, on_integers: str, on_floats: str = "") -> N
     _compile_as(function, (_Lanes, _Lanes), lambda a, b: _same(a) if a == b else None, emit)
 
 
-_PLACE = (types.Array, types.Integer)
+_PLACE, _FLOATS = (types.Array, types.Integer), _Lanes(types.float64)
 _compile_as(n_lanes, (types.Array,), lambda array: types.intp, _emit_n_lanes)
 _compile_as(load, _PLACE, lambda array, start: _Lanes(array.dtype), _emit_load)
+_compile_as(load_as_floats, _PLACE, lambda array, start: _FLOATS, _emit_floats)
+_compile_as(repeated, (types.float64,), lambda value: _FLOATS, _emit_repeated)
+_compile_as(filled, (_Lanes,) * 3, lambda lanes, code, fill: lanes, _emit_filled)
 _compile_as(store, (*_PLACE, _Lanes), lambda array, start, lanes: types.none, _emit_store)
 _compile_as(zeros, (types.Array,), lambda like: _Lanes(like.dtype), _emit_zeros)
 _compile_as(total, (_Lanes,), _scalar, _emit_total)
 _compile_as(count_bits, (_Lanes,), _same, _emit_count)
 _compile_as(operator.invert, (_Lanes,), _same, _emit_invert)
 _compile_operator(operator.add, "add", "fadd")
+_compile_operator(operator.sub, "sub", "fsub")
 _compile_operator(operator.mul, "mul", "fmul")
 _compile_operator(operator.and_, "and_")
 _compile_operator(operator.or_, "or_")

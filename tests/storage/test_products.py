@@ -8,7 +8,7 @@ from scipy import sparse
 
 from skods import column_stack
 from skods._design import Features, Rows
-from skods._storage import base, check_features, packed
+from skods._storage import base, check_features, dense, packed
 
 P = 301
 
@@ -38,6 +38,7 @@ FORMS = {
     "stack": lambda X, folder: column_stack([X[:, :4], bed(X[:, 4:].copy(), folder)]),
     "rows-of-bed": lambda X, folder: column_stack([bed(X[::-1].copy(), folder)])[::-1],
     "int8": lambda X, folder: np.nan_to_num(X, nan=-127).astype(np.int8),
+    "int8-not-calls": lambda X, folder: np.nan_to_num(X + 3, nan=-127).astype(np.int8),
     "fortran": lambda X, folder: np.asfortranarray(X),
     "csc": lambda X, folder: sparse.csc_array(X),
 }
@@ -64,9 +65,9 @@ def plain_design(X, shares, covariates):
 def test_products(form, n, missing, n_covariates, weights, tmp_path, monkeypatch):
     monkeypatch.setattr(base, "BLOCK_ENTRIES", 2**16)
     monkeypatch.setattr(packed, "_PLANE_BYTES", 2**14)
-    monkeypatch.setattr(packed, "_MOST_LOOKED_UP", 32)
+    monkeypatch.setattr(dense, "_LARGE", 2**10)
     X, rows, covariates = calls(n, missing), Rows(WEIGHTS[weights](n)), np.arange(n_covariates)
-    storage = check_features(FORMS[form](X, tmp_path), True)
+    storage = check_features(FORMS[form](X, tmp_path))
     features = Features(storage, covariates=covariates, impute=missing > 0).filled(rows)
     fixed, rng = features.fixed_part(rows), np.random.default_rng(0)
     vectors = np.array([fixed.split(v)[1] for v in rng.standard_normal((40, n))])
@@ -81,7 +82,7 @@ def test_products(form, n, missing, n_covariates, weights, tmp_path, monkeypatch
     columns = rng.permutation(P)
     assert_allclose(design.gram(columns), A[columns][:, columns], atol=1e-10)
     assert_allclose(design.gram(columns, 70), A[columns[-70:]][:, columns], atol=1e-10)
-    for some in (np.array([8, 2, 10]), columns[:30]):
+    for some in (np.array([8, 2, 10]), columns[:50]):
         assert design.cross(some).dtype == np.float32
         assert_allclose(design.cross(some), A[some], atol=2e-5)
     for part in (slice(None), slice(7, 50), np.array([60, 3, 3, 41])):
