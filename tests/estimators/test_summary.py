@@ -104,7 +104,7 @@ def draw(kind, signal, rng):
     return kind, y, [1]
 
 
-ALPHAS = {"gaussian": 0.3, "targets": 0.3, "poisson": 0.4, "overdispersed": 0.4}
+ALPHAS = {"multinomial": 0.1, "gaussian": 0.3, "targets": 0.3, "poisson": 0.4, "overdispersed": 0.4}
 
 
 @pytest.mark.parametrize(
