@@ -74,9 +74,11 @@ def warn_about_rows(fitted: RowStatistics | BackgroundStatistics, posterior: Pos
                 FDRWarning,
             )
         return
-    leads = rows.units.owners[[found.lead for found in posterior.sets]]
+    leads = rows.units.owners[posterior.leads]
     least = 0.0 if rows.degrees else 1 / (rows.roots @ rows.roots)
-    if shows_background(rows.weighted, rows.unrooted(rows.residual), rows.units.columns(leads), least):
+    if shows_background(
+        rows.weighted, rows.unrooted(rows.residual), rows.units.columns(leads), least
+    ):
         warn(
             "The residual shows a background of tiny effects, as related samples, mixed ancestry "
             "and polygenic traits do, so many sets may hold no signal that stands out from it. "

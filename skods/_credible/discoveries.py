@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from .._utils.columns import NO_COLUMNS
 from .._utils.typing import Array
 from .copies import normalised
-from .ensemble import Ensemble, Tally
+from .ensemble import Ensemble
+from .filled import allow_for_filled_entries
 from .packing import pack
 from .prior import SIGNAL
-from .regions import Region
-from .sets import options_in
+from .sets import CredibleSet, options_in
 from .statistics import Statistics
 from .units import similarities
 
@@ -27,19 +29,14 @@ class Found(NamedTuple):
     shares: Array
 
 
-class CredibleSet(NamedTuple):
-    columns: Array
-    probability: float
-    #: The most probable column, and for each predictor its effect, given that it is a signal, and
-    #: the standard deviation of that. A group has none.
-    lead: int
-    effects: Array
-    purity: float
-
-
 class Posterior(NamedTuple):
-    sets: list[CredibleSet]
     inclusion: Array
+    sets: Sequence[Array] = ()
+    probabilities: Array = np.empty(0)
+    #: Each set's most probable column, its `CredibleSet.effects`, and its least correlation.
+    leads: Array = NO_COLUMNS
+    effects: Array = np.empty(0)
+    purities: Array = np.empty(0)
     n_draws: int = 0
     disagreement: float = 0.0
     #: The probability that there is any signal.
@@ -67,7 +64,7 @@ def choose_sets(ensemble: Ensemble, fdr: float, max_size: float) -> list[Found]:
 
 
 def summarise(
-    ensemble: Ensemble, sets: list[Found], unsampled: Array, error: float
+    ensemble: Ensemble, sets: list[Found], unsampled: Array, error: float, max_size: float
 ) -> tuple[Posterior, Statistics]:
     """Also the statistics around the posterior mean. Copies share by their weights."""
     statistics, catalogue = ensemble.statistics, ensemble.statistics.units
@@ -79,51 +76,57 @@ def summarise(
         coefs = tally.coefs[:, region.evidence.columns(places)] / tally.size
         mean[:, catalogue.columns(units)] = coefs * (signs * shares).repeat(catalogue.sizes(units))
         no_signal *= 1 - tally.held[:, :, region.evidence.kinds == SIGNAL].any(axis=2).mean()
-    by_column = np.append(inclusion, 0.0)[catalogue.owners]
     scales = statistics.column_units() if sets else np.empty(0)
-    described = [
-        _describe(
-            statistics,
-            ensemble.regions[found.region],
-            ensemble.tallies[found.region],
-            found,
-            inclusion,
-            scales,
-        )
-        for found in sets
-    ]
+    fitted, described = (
+        statistics.at(mean),
+        [_describe(ensemble, found, inclusion, scales) for found in sets],
+    )
+    described = allow_for_filled_entries(fitted, described, inclusion, max_size)
     first = ensemble.tallies[0]
-    crowding = sum(tally.blocked for tally in ensemble.tallies) / first.size
-    return Posterior(
-        described, by_column, first.held.shape[1], error, 1 - no_signal, crowding, ensemble.leak
-    ), statistics.at(mean)
+    posterior = Posterior(
+        sets=[catalogue.members(found.units) for found in described],
+        probabilities=np.array([found.probability for found in described]),
+        leads=np.array([catalogue.members(found.units[:1])[0] for found in described], np.int64),
+        effects=np.array([found.effects for found in described]),
+        purities=np.array([_purity(statistics, found.units) for found in described]),
+        inclusion=np.append(inclusion, 0.0)[catalogue.owners],
+        n_draws=first.held.shape[1],
+        disagreement=error,
+        any_signal=1 - no_signal,
+        crowding=sum(tally.blocked for tally in ensemble.tallies) / first.size,
+        leak=ensemble.leak,
+    )
+    return posterior, fitted
 
 
-def _describe(
-    statistics: Statistics,
-    region: Region,
-    tally: Tally,
-    found: Found,
-    inclusion: Array,
-    scales: Array,
-) -> CredibleSet:
-    catalogue, folding = statistics.units, region.folding.among(found.units)
+def _describe(ensemble: Ensemble, found: Found, inclusion: Array, scales: Array) -> CredibleSet:
+    statistics, region, tally = (
+        ensemble.statistics,
+        ensemble.regions[found.region],
+        ensemble.tallies[found.region],
+    )
+    folding = region.folding.among(found.units)
     ranking = np.argsort(-inclusion[folding.units].round(12), kind="stable")
-    best, columns = ranking[0], catalogue.members(folding.units)
-    lead = int(catalogue.members(folding.units[best, None])[0])
+    lead, place = (
+        statistics.units.members(folding.units[ranking[:1]]),
+        folding.stand_ins[ranking[0]],
+    )
     effects = np.full((len(statistics.mixing), 2), np.nan)
-    if catalogue.members(folding.units[best, None]).size == 1:
-        place = folding.stand_ins[best]
+    if lead.size == 1:
         count, j = tally.held[:, :, place].sum(), region.evidence.starts[place]
         mixing, coefs = statistics.mixing * scales[lead], tally.coefs[:, j] / count
         covariance = tally.products[j] / count - np.outer(coefs, coefs)
-        effects[:, 0] = folding.signs[best] * mixing @ coefs
+        effects[:, 0] = folding.signs[ranking[0]] * mixing @ coefs
         effects[:, 1] = np.sqrt(np.einsum("ij,jk,ik->i", mixing, covariance, mixing).clip(0))
-    purity, compared = 1.0, np.sort(folding.units[ranking[:: -(-ranking.size // _MOST_COMPARED)]])
-    if compared.size > 1:
-        block, sizes = (
-            normalised(statistics.correlations(catalogue.columns(compared))),
-            catalogue.sizes(compared),
-        )
-        purity = min(float(similarities(block, sizes, sizes).min()), 1.0)
-    return CredibleSet(columns, float(found.shares.mean()), lead, effects, purity)
+    return CredibleSet(folding.units[ranking], float(found.shares.mean()), effects)
+
+
+def _purity(statistics: Statistics, units: Array) -> float:
+    if units.size == 1:
+        return 1.0
+    units = np.sort(units[:: -(-units.size // _MOST_COMPARED)])
+    block, sizes = (
+        statistics.correlations(statistics.units.columns(units)),
+        statistics.units.sizes(units),
+    )
+    return min(float(similarities(normalised(block), sizes, sizes).min()), 1.0)

@@ -37,8 +37,10 @@ def find_leads(
         if len(seen) > _MOST_ROUNDS:
             return statistics, leads, screen
         shortlist = _shortlist(screen, leads, statistics.units.kinds)
-        better = shortlist[_Climb(statistics, shortlist, leads).best_model()]
-        if better.tobytes() in seen:
+        climb = _Climb(statistics, shortlist, leads)
+        better = shortlist[climb.best_model()]
+        # Another round costs passes over X, and small gains are the sampler's business.
+        if better.tobytes() in seen or climb.gain < min(leads.size, 2 + 0.02 * leads.size):
             return statistics, leads, screen
         seen.add(better.tobytes())
         statistics, leads = statistics.fitted(better), better
@@ -80,7 +82,8 @@ class _Climb:
         self.fit = Fit.empty(evidence, b.shape[1], min(b.shape[1], evidence.room))
         self.fit.products[:] = b
         clear(self.fit, evidence, np.array([ridge, max(ridge, 1e-3)]))
-        self.held = np.zeros(shortlist.size, dtype=bool)
+        #: The model, and how far its log posterior has risen.
+        self.held, self.gain = np.zeros(shortlist.size, dtype=bool), 0.0
         for unit in start.tolist():
             self._set(unit, True)
 
@@ -125,6 +128,7 @@ class _Climb:
                 best, length = score, len(path)
         for unit in path[length:]:
             self._set(unit, False)
+        self.gain += best
         return length > 0
 
     def _backward(self) -> bool:
@@ -137,6 +141,7 @@ class _Climb:
             if stays or odds[rival] > 0:
                 self._set(unit if stays else rival, True)
             changed |= not stays
+            self.gain += 0.0 if stays else max(odds[rival], 0.0) - odds[unit]
         return changed
 
     def best_model(self) -> Array:

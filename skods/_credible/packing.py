@@ -7,8 +7,10 @@ import numpy as np
 from .._utils.jit import inner_kernel, kernel
 from .._utils.typing import Array
 
-# A set is worth its probability over 1 plus this many times its size.
-_COST_OF_SIZE = 0.03
+
+def _worth(probabilities: Array, sizes: Array) -> Array:
+    """Each further column takes a little from a discovery. Up to five can be tried one by one."""
+    return probabilities * np.where(sizes <= 5, 1.3, 1.0) / (1 + 0.02 * sizes + (sizes / 40) ** 2)
 
 
 def pack(members: list[Array], probabilities: Array, sizes: Array, fdr: float) -> Array:
@@ -17,10 +19,10 @@ def pack(members: list[Array], probabilities: Array, sizes: Array, fdr: float) -
     if not members:
         return best
     flat, starts = np.concatenate(members), np.append(0, np.cumsum([m.size for m in members]))
-    worth, excess = probabilities / (1 + _COST_OF_SIZE * sizes), 1 - probabilities - fdr
+    worth, excess = _worth(probabilities, sizes), 1 - probabilities - fdr
 
-    low, high = -12.0, 20.0
-    for step in range(18):
+    low, high = -24.0, 20.0
+    for step in range(16):
         level = (low + high) / 2 if step else low
         values = worth - 2**level * excess
         useful = np.flatnonzero(values > 0)
@@ -38,7 +40,22 @@ def pack(members: list[Array], probabilities: Array, sizes: Array, fdr: float) -
         high, best = level, chosen
         if not step:
             break
-    return best
+    return _trimmed(best, flat[starts[:-1]], sizes, worth, excess)
+
+
+def _trimmed(chosen: Array, seeds: Array, sizes: Array, worth: Array, excess: Array) -> Array:
+    """Spend what the price left over on smaller sets. Options from one seed are nested."""
+    while chosen.size:
+        by_seed = np.full(seeds.max() + 1, -1)
+        by_seed[seeds[chosen]] = chosen
+        present = by_seed[seeds]
+        gains, costs = worth - worth[present], excess - excess[present]
+        fits = (present >= 0) & (sizes < sizes[present]) & (costs <= -excess[chosen].sum())
+        rates = fits * gains / np.maximum(costs, 1e-9)
+        if rates.max() <= 0:
+            break
+        chosen[chosen == present[rates.argmax()]] = rates.argmax()
+    return chosen
 
 
 @inner_kernel

@@ -35,7 +35,7 @@ def find_posterior(
         error = disagreement(sets)
         options.progress.say(f"{n_draws} draws: {len(sets)} sets, standard error {error:.3f}")
         if error <= AGREEMENT or n_draws == max_draws:
-            return summarise(ensemble, sets, unsampled, error)
+            return summarise(ensemble, sets, unsampled, error, max_set_size)
 
 
 def _explore(statistics: Statistics, options: Options) -> tuple[Ensemble, Array]:

@@ -15,9 +15,9 @@ LARGEST_RIDGE = 1 / 9
 SMALLEST_RIDGE = 1e-10
 # An effect well under this many standard errors does not count as a signal.
 _VISIBLE = 2.0
-# The prior of one more signal, and of one more outlier, over that of one fewer.
-_DECAY = (0.9, 0.7)
-# Among few columns, that alone would make a column probable.
+# The prior of k signals is proportional to 1 / (k + 1.5), and that of k outliers to this power k.
+_OUTLIER_DECAY = 0.7
+# Among few columns, those alone would make a column probable.
 _LARGEST_ODDS = (0.25, 0.05)
 #: An observation that is all there is to a column is 1 plus this many times as likely an outlier.
 LEVERAGE = 2.5
@@ -26,7 +26,8 @@ LEVERAGE = 2.5
 @kernel
 def entry_odds(kind: int, count: float, population: float) -> float:
     """The odds of adding a given unit of weight 1 to a model with ``count`` of its kind."""
-    return min(_DECAY[kind] * (count + 1.0) / max(population - count, 1.0), _LARGEST_ODDS[kind])
+    decay = _OUTLIER_DECAY if kind == OUTLIER else (count + 1.5) / (count + 2.5)
+    return min(decay * (count + 1.0) / max(population - count, 1.0), _LARGEST_ODDS[kind])
 
 
 @kernel

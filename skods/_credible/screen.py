@@ -19,6 +19,8 @@ _ROUNDING = 3e-5
 _BENEFIT_OF_DOUBT = 1.15
 # A unit is sampled if it has these odds, or if its lead's stand-ins would lose this share with it.
 _LEAST_ODDS = 0.01
+# A stand-in's log odds can rise this much once the other leads move too.
+_MARGIN = 6.0
 # Further units are sampled while their block of A takes this many products, up to so many.
 _SPARE_PRODUCTS, _MOST_SPARE = 5e8, 1500
 
@@ -42,7 +44,7 @@ class Screen(NamedTuple):
         """The units that are worth sampling."""
         chances, stands_in = self.chances, self.chances > self.joining
         rivals = np.bincount(self.owners, stands_in & (chances > -16), self.standing.size + 1)
-        needed = math.log(_LEAST_ODDS) - stands_in * np.log1p(rivals[self.owners])
+        needed = math.log(_LEAST_ODDS) - stands_in * (np.log1p(rivals[self.owners]) + _MARGIN)
         # Signals whose effects cancel are only seen together, so cheap problems get more units.
         signals = np.sort(chances[kinds == SIGNAL])[::-1]
         spare = int(min(math.sqrt(2 * _SPARE_PRODUCTS / n_rows), _MOST_SPARE))
@@ -82,7 +84,9 @@ class _Given:
         """Without groups: the same, less the lead that each column is most like, and its place."""
         own = 1 / self.inverse.diagonal()
         roots = np.sqrt(own, dtype=np.float32)[:, None]
-        owners = np.concatenate([np.abs(self.loadings[:, part] * roots).argmax(axis=0) for part in self.parts])
+        owners = np.concatenate(
+            [np.abs(self.loadings[:, part] * roots).argmax(axis=0) for part in self.parts]
+        )
         loadings = np.take_along_axis(self.loadings, owners[None], axis=0)[0] * own[owners]
         products = self.products + self.coefs[:, owners] * loadings
         return (*self.gains(products, self.left + loadings**2 / own[owners]), owners)
@@ -90,7 +94,11 @@ class _Given:
     def shares_of_effects(self, sizes: Array) -> tuple[Array, Array, Array]:
         """Each lead's gain, and the share of it that each unit could take over from its owner."""
         units, left = self.statistics.units, np.maximum(self.left, self.floor)
-        gains, best, owners = np.empty(sizes.size), np.zeros(units.count), np.zeros(units.count, np.int64)
+        gains, best, owners = (
+            np.empty(sizes.size),
+            np.zeros(units.count),
+            np.zeros(units.count, np.int64),
+        )
         for place, end in enumerate(sizes.cumsum().tolist()):
             own = slice(end - sizes[place], end)
             pull = np.linalg.solve(self.inverse[own, own], self.coefs[:, own].T).T
@@ -107,13 +115,17 @@ def screen_units(statistics: Statistics, leads: Array) -> Screen:
     sizes, given = np.diff(units.starts), _Given(statistics, leads, ridge)
     counts = np.bincount(units.kinds[leads], minlength=2) + 1.0
     rates = [entry_odds(kind, counts[kind], units.populations[kind]) for kind in (SIGNAL, OUTLIER)]
-    prior = np.log(np.array(rates)[units.kinds] * units.weights) - log_mean_visibility(ridge, 1.0 * q)
+    prior = np.log(np.array(rates)[units.kinds] * units.weights) - log_mean_visibility(
+        ridge, 1.0 * q
+    )
 
     def log_odds(gains: Array, left: Array) -> Array:
         """From each unit's gain, and what is left of each column."""
         squares = gains / statistics.variance
         cost = units.sums(np.log(left)) - sizes * np.log(ridge * np.sqrt(sizes * q))
-        return prior + 0.5 * (squares - q * cost) + np.log(mean_visibility_given(squares, sizes * q))
+        return (
+            prior + 0.5 * (squares - q * cost) + np.log(mean_visibility_given(squares, sizes * q))
+        )
 
     gains, left = given.gains(given.products, given.left)
     gains, left[given.columns] = units.sums(gains), 1 / given.inverse.diagonal()
@@ -124,7 +136,9 @@ def screen_units(statistics: Statistics, leads: Array) -> Screen:
         gains[leads], shares, owners = given.shares_of_effects(sizes[leads])
         taken = np.sqrt(_BENEFIT_OF_DOUBT * shares * gains[leads][owners]) + np.sqrt(gains)
         joining = log_odds(gains, left)
-        replacing = np.minimum(log_odds(taken**2, statistics.diagonal + ridge), joining[leads][owners])
+        replacing = np.minimum(
+            log_odds(taken**2, statistics.diagonal + ridge), joining[leads][owners]
+        )
         replacing[shares < 0.2] = -np.inf
     else:
         gains[leads] = (given.coefs**2).sum(axis=0) * left[given.columns]

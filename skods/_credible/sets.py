@@ -13,10 +13,13 @@ from .prior import SIGNAL, entry_odds
 from .regions import Region
 
 # All members of a set are at least this correlated.
-_PURITY = 0.5
+PURITY = 0.5
 _LEAST_PROBABILITY = 0.5
 # The data must have multiplied a set's prior odds by this much.
 _LEAST_BAYES_FACTOR = 3.0
+# A large set says little unless it is sure: this bounds its further members, squared, times the
+# chance that there is no signal nearby.
+_MOST_DOUBT = 6.0
 
 
 class Option(NamedTuple):
@@ -25,6 +28,15 @@ class Option(NamedTuple):
     probability: float
     #: How many columns or groups those stand for.
     size: int
+
+
+class CredibleSet(NamedTuple):
+    #: Units of the statistics, the most probable first.
+    units: Array
+    probability: float
+    #: For each predictor, the effect of the first given that it is a signal, and the standard
+    #: deviation of that. A group has NaN.
+    effects: Array
 
 
 def options_in(region: Region, held: Array, max_size: float) -> list[Option]:
@@ -43,12 +55,13 @@ def options_in(region: Region, held: Array, max_size: float) -> list[Option]:
     options = []
     members, covered = np.empty((2, units.size), np.int64)
     room = np.empty(units.size, np.int64), np.empty(bits.shape[1], np.uint64)
-    within_reach = np.triu(similarity >= _PURITY) @ counts
+    within_reach = np.triu(similarity >= PURITY) @ counts
     for seed in np.flatnonzero(within_reach > _LEAST_PROBABILITY * n_draws).tolist():
         length = _grow(seed, bits, counts, similarity, n_draws, members, covered, room)
         size, weight = (values[members[:length]].cumsum() for values in (sizes, weights))
         p, chosen = covered[:length] / n_draws, units[members[:length]]
         valid = (p > _LEAST_PROBABILITY) & (p >= _LEAST_BAYES_FACTOR * rate * weight * (1 - p))
+        valid &= np.arange(length) ** 2 * (1 - p.max()) < _MOST_DOUBT
         for end in np.flatnonzero(valid & (size <= max_size)).tolist():
             options.append(Option(chosen[: end + 1], p[end], size[end]))
     return options
@@ -100,7 +113,7 @@ def _grow(
         members[length], covered[length] = newest, total
         best, best_gain, kept = -1, 0, 0
         for unit in open_units[:n_open]:
-            if unit == newest or similarity[newest, unit] < _PURITY:
+            if unit == newest or similarity[newest, unit] < PURITY:
                 continue
             open_units[kept], kept = unit, kept + 1
             gain = _count_new(bits[unit], held)

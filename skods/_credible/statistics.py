@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from .._design import Design
 from .._utils.lazy import lazy
 from .._utils.memory import require_memory
 from .._utils.typing import Array
@@ -93,6 +94,10 @@ class Statistics(ABC):
         """As the user would work them out, without any weights of the model's."""
         return self.gram(columns)
 
+    def filled_design(self) -> Design | None:
+        """Z, if missing entries of X may have been filled in it."""
+        return None
+
     def exact(self, columns: Array) -> Exact:
         raise NotImplementedError
 
@@ -103,7 +108,9 @@ class Statistics(ABC):
         new = [column for column in columns.tolist() if column not in known]
         if new:
             known.update(zip(new, self._cross(np.array(new)).astype(np.float32, copy=False)))
-        return np.array([known[column] for column in columns.tolist()], np.float32).reshape(-1, width)
+        return np.array([known[column] for column in columns.tolist()], np.float32).reshape(
+            -1, width
+        )
 
     def fitted(self: _Self, leads: Array) -> _Self:
         """Centred on the fit of the units ``leads``, with all that is estimated learned anew."""

@@ -174,7 +174,7 @@ class CredibleSetSelector(StatisticsSelector):
         warn_if_fractional(response.rows)
         self.background_share_ = 0.0
         if not has_signal(response, weights):
-            self._store(Posterior([], np.zeros(columns.size)))
+            self._store(Posterior(np.zeros(columns.size)))
             self._set_coefficients(response, *response.to_user_units(np.zeros(response.b.size)))
             return
         statistics = statistics_of(response, weights, self.background, settings.progress)
@@ -210,12 +210,9 @@ class CredibleSetSelector(StatisticsSelector):
         return posterior, fitted
 
     def _store(self, posterior: Posterior) -> None:
-        sets = posterior.sets
-        self.sets_ = [found.columns for found in sets]
-        self.set_probabilities_ = np.array([found.probability for found in sets])
-        self._set_leads = np.array([found.lead for found in sets], np.int64)
-        self._set_effects = np.array([found.effects for found in sets])
-        self._set_purities = np.array([found.purity for found in sets])
+        self.sets_, self.set_probabilities_ = list(posterior.sets), posterior.probabilities.copy()
+        self._set_leads, self._set_effects = posterior.leads, posterior.effects
+        self._set_purities = posterior.purities
         self.inclusion_probabilities_, self.n_draws_ = posterior.inclusion, posterior.n_draws
         self.inclusion_probabilities_[self._covariates] = 1.0
 

@@ -30,7 +30,8 @@ def fit(X, y, **settings):
 def subsets(bases, weights):
     """Each mask, its orthonormal blocks, and its log prior."""
     m = len(bases)
-    odds = np.minimum(0.9 * np.arange(1, m + 1) / np.arange(m, 0, -1), 0.25)
+    k = np.arange(m)
+    odds = np.minimum((k + 1.5) / (k + 2.5) * (k + 1) / (m - k), 0.25)
     for mask in itertools.product([False, True], repeat=m):
         chosen = list(itertools.compress(bases, mask))
         prior = np.log(odds[: len(chosen)] * (weights / weights.mean())[list(mask)]).sum()

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import chdtri
 
+from ..._design import Design
 from ..._utils.columns import NO_COLUMNS
 from ..._utils.progress import Progress
 from ..._utils.typing import Array
@@ -211,6 +212,9 @@ class BackgroundStatistics(Statistics):
 
     def correlations(self, columns: Array) -> Array:
         return self.rows.correlations(columns)
+
+    def filled_design(self) -> Design | None:
+        return self.rows.filled_design()
 
     def column_units(self) -> Array:
         return self.rows.column_units()

@@ -76,6 +76,9 @@ class RowStatistics(Statistics):
     def correlations(self, columns: Array) -> Array:
         return self.design.gram(columns)
 
+    def filled_design(self) -> Design | None:
+        return None if self.design.storage.fill is None else self.design
+
     def column_units(self) -> Array:
         return units_of(self.design)
 
