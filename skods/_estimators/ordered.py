@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._design.repeated import repeated_columns
-from .._families import MultiTargetResponse, Response
+from .._families import CoupledResponse, MultiTargetResponse, Response
 from .._fdr.diagnostics import check_selection, warn_if_fractional
 from .._fdr.noise import estimate_noise
 from .._fdr.noise_covariance import estimate_whitening
@@ -151,27 +151,23 @@ class OrderedDantzigSelector(CertifiedSelector, StatisticsSelector):
             _warn_unless_unit_norms(response)
         if self.sigma == 0 and response.linearised().y_scale > 0:
             raise invalid("sigma", "None or a number > 0, unless y is constant", self.sigma)
+        is_coupled, curvature = isinstance(response, CoupledResponse), response.curvature
+        if isinstance(response, CoupledResponse):
+            response = response.allowing_for_skew()
 
-        curvature, sigma = response.curvature, self.sigma
+        sigma, start = self.sigma, None
         if sigma is None and response.width > 1:
-            whitening, noise = estimate_whitening(response.linearised(), alpha_per_sigma)
+            whitening, noise = estimate_whitening(response.linearised(), alpha_per_sigma, self.fdr)
             response, sigma = response.whitened(whitening) if noise else response, curvature * noise
         linear, entries = response.linearised(), repeated_columns(columns, response.width)
         norm = ordered_norm(entries, self.fdr, self.lambdas)
-        start = None
-
-        def solve(level: float) -> Array:
-            nonlocal start
-            problem = settings.pose(response, norm.copy(), norm, alpha_per_sigma * level)
-            start = settings.solve(response, problem, start).point
-            return start.w
-
-        if sigma is None and response.family is not None and response.family.has_baseline:
-            sigma = math.sqrt(curvature)
-        if sigma is None:
+        if self.sigma is None and is_coupled and response.b.any():
+            first, widening = sigma or math.sqrt(curvature), self._widening(entries)
+            sigma, start = calibrate_noise(
+                response, norm, alpha_per_sigma, settings, first, widening
+            )
+        elif sigma is None:
             sigma = curvature * estimate_noise(linear, norm, alpha_per_sigma, settings)
-        elif self.sigma is None and response.family is not None and sigma and response.b.any():
-            sigma = calibrate_noise(response, sigma, self._widening(entries), solve)
         self.sigma_ = float(sigma)
         self.dispersion_ = self.sigma_**2 / curvature
         self.lambdas_ = self.sigma_ * norm.lambdas[: columns.n_candidates]

@@ -7,6 +7,7 @@ from typing import Any
 from .._utils.parameters import check_choice
 from .binomial import Binomial
 from .building import build_response
+from .coupled_response import CoupledResponse
 from .cox import Cox
 from .family import Family
 from .likelihood_response import GeneralisedResponse
@@ -18,6 +19,7 @@ from .response import Response
 
 __all__ = [
     "FAMILIES",
+    "CoupledResponse",
     "Family",
     "GeneralisedResponse",
     "LinearResponse",

@@ -31,6 +31,10 @@ class Expansion(ABC):
         """Each row's part in the variance of a score, on average over the rows of ``mixing``."""
 
     @abstractmethod
+    def row_skews(self, direction: Array) -> Array:
+        """The same for the third cumulant, given a weight for each linear predictor."""
+
+    @abstractmethod
     def times(self, vectors: Array) -> Array:
         """H times each of a stack of changes to the predictors."""
 
@@ -77,6 +81,8 @@ class Profile(NamedTuple):
 class CoupledLikelihood(ProfiledLikelihood):
     """``exact`` divided by its total weight."""
 
+    # The curvature is not moved along with the last step, so that must be far under any tolerance.
+    NEGLIGIBLE = 1e-9
     mixing: Array
 
     def __init__(

@@ -7,15 +7,21 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy.special import chdtri
 
 from .._design import Design, Features, Rows
 from .._design.repeated import RepeatedDesign, spread
+from .._design.rescaled import RescaledDesign
 from .._utils.typing import Array
 from .coupled_likelihood import CoupledFamily, CoupledLikelihood
 from .likelihood_response import LIGHTEST, LikelihoodResponse
 from .linear_response import LinearResponse
 from .multi_target_response import MultiTargetResponse
 from .standard_errors import spreads, user_units
+
+# Scores with a larger p-value than this are far from selection, whatever their tails.
+_NOTABLE = 0.02
+_ENTRIES_AT_ONCE = 2**19
 
 
 class CoupledResponse(LikelihoodResponse):
@@ -84,6 +90,30 @@ class CoupledResponse(LikelihoodResponse):
         if self.even_scores:
             self._set_likelihood(base.fixed, base.rows, mixing)
 
+    def allowing_for_skew(self) -> CoupledResponse:
+        """Shrink the columns whose scores have a long tail on the side where they lie.
+
+        Those have few carriers, and meet few events or a rare class. As in Bernstein's inequality,
+        a score's variance is raised by a third of its size times its relative third cumulant.
+        """
+        base, likelihood = self._base, self._likelihood
+        squares = np.where(base.column_scale > 0, base.column_scale**2, np.inf)
+        b = self.b.reshape(-1, self.width)
+        coefs = b / (self.curvature * squares[:, None])
+        statistics = self.n_samples * np.einsum("ij,ij->i", b, coefs)
+        notable, factors = (
+            np.flatnonzero(statistics > chdtri(self.width, _NOTABLE)),
+            np.ones(len(b)),
+        )
+        for some in np.array_split(notable, 1 + notable.size * self._used.size // _ENTRIES_AT_ONCE):
+            for j, column in zip(some.tolist(), base.take(some, self._used).T):
+                skews = likelihood.null.expansion.row_skews(coefs[j] @ likelihood.mixing)
+                third = (column * column * column) @ skews
+                factors[j] = (1 + max(third, 0.0) / (3 * statistics[j])) ** -0.5
+        twin = copy.copy(self)
+        twin._set(RescaledDesign(base, factors), likelihood.mixing, b.T * factors)
+        return twin
+
     def whitened(self, whitening: Array) -> CoupledResponse:
         twin, b = copy.copy(self), self.b.reshape(-1, self.width).T
         twin._linear = self._linear.whitened(whitening)  # type: ignore[assignment]
@@ -97,6 +127,7 @@ class CoupledResponse(LikelihoodResponse):
         return spread(coef[None], self._likelihood.mixing)
 
     def score_spread(self, w: Array) -> float:
+        """The spread of a null column's scores at ``w``, on the scale of the ordered ``sigma``."""
         likelihood = self._likelihood
         now, first = (
             ((likelihood.mixing @ profile.gradient) ** 2 / self._weights).sum()

@@ -242,6 +242,9 @@ class _Expansion(Expansion):
         """They leave out what the changing risk sets absorb, so they err on the large side."""
         return self._unsorted(self.shares[_EXPECTED])
 
+    def row_skews(self, direction: Array) -> Array:
+        return self._unsorted(self.shares[_EXPECTED]) * direction[0] ** 3
+
     def times(self, vectors: Array) -> Array:
         images = np.zeros(vectors.shape)
         _curve(

@@ -69,6 +69,10 @@ class _Expansion(Expansion):
         deviations = self._centred(mixing[:, :, None])
         return np.einsum("aci,aci,ci->i", deviations, deviations, self.expected) / len(mixing)
 
+    def row_skews(self, direction: Array) -> Array:
+        deviations = direction[:, None] - direction @ self.chances
+        return np.einsum("ci,ci,ci->i", deviations * deviations, deviations, self.expected)
+
     def times(self, vectors: Array) -> Array:
         return self.expected * self._centred(vectors)
 

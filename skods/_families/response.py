@@ -82,10 +82,6 @@ class Response(ABC):
         """The same model, with the scores of each column multiplied by this matrix."""
         raise NotImplementedError
 
-    def score_spread(self, w: Array) -> float:
-        """The spread of a null column's scores at ``w``, on the scale of the ordered ``sigma``."""
-        raise NotImplementedError
-
     def deviances(self, predictors: Array) -> Array:
         """The loss of each row, for each row of linear ``predictors``."""
         raise NotImplementedError

@@ -16,8 +16,9 @@ from .._utils.typing import Array
 from .._utils.warnings import FDRWarning, warn
 from .noise import noise_floor, require_several_samples, room_for_columns
 
-# A column pays if its p-value is this many times smaller than one over the number of columns.
-_MARGIN = 7.0
+# A column pays if its p-value is this many times smaller than the first that would be selected.
+# Any that paid by chance would make itself look significant.
+_MARGIN = 1.5
 # Signals inflate the covariance and so hide each other. The search goes this far past its best.
 _PATIENCE = 12.0
 _SHORTLIST = 100
@@ -26,7 +27,7 @@ _DEPENDENT = 1e-12
 
 
 def estimate_whitening(
-    response: MultiTargetResponse, alpha_per_sigma: float
+    response: MultiTargetResponse, alpha_per_sigma: float, fdr: float = 0.1
 ) -> tuple[Array, float]:
     """A matrix that leaves the targets' noise uncorrelated and of one size, and that size.
 
@@ -42,7 +43,7 @@ def estimate_whitening(
             f"{response.n_samples:g} rows, so little can be found. Use fewer, or pass sigma.",
             FDRWarning,
         )
-    residual, rank = _search(response, response.b.reshape(-1, response.width) @ whitening.T)
+    residual, rank = _search(response, response.b.reshape(-1, response.width) @ whitening.T, fdr)
     values, vectors = np.linalg.eigh(residual * response.n_samples / (response.degrees - rank))
     spreads = np.sqrt(np.maximum(values, noise_floor(response, alpha_per_sigma) ** 2))
     whitening = (vectors / spreads).T @ whitening
@@ -58,20 +59,24 @@ def _total_whitening(response: MultiTargetResponse) -> Array:
     return (vectors[:, kept] / np.sqrt(values[kept])).T * scales
 
 
-def _search(response: MultiTargetResponse, b: Array) -> tuple[Array, int]:
+def _search(response: MultiTargetResponse, b: Array, fdr: float) -> tuple[Array, int]:
     """The mean products of the best fit's residuals, and its size. The targets are orthonormal."""
     design, width = response.design.base, b.shape[1]
     n_varying = int(np.count_nonzero(design.column_scale))
     most = min(
         room_for_columns(response.largest_target(), n_varying)[1], int(response.degrees) - 2 * width
     )
+    if not n_varying:
+        return np.eye(width), 0
     squares = np.where(design.column_scale > 0, design.column_scale**2, np.inf)
     chosen, residual, score, left = np.empty(0, dtype=np.int64), np.eye(width), 0.0, b
     while True:
         gains = np.einsum("ij,ij->i", left @ _inverse(residual), left) / squares
         columns = np.union1d(chosen, np.argsort(-gains)[: _SHORTLIST + 2 * chosen.size])
         gram = design.gram(columns)
-        places, found, lowest = _forward(gram, b[columns], most, response.degrees, n_varying)
+        places, found, lowest = _forward(
+            gram, b[columns], most, response.degrees, fdr / (_MARGIN * n_varying)
+        )
         if not lowest < score - 1e-3:
             return residual, chosen.size
         chosen, residual, score = columns[places], found, lowest
@@ -86,7 +91,7 @@ def _inverse(residual: Array) -> Array:
 
 
 def _forward(
-    gram: Array, b: Array, most: int, degrees: float, n_varying: int
+    gram: Array, b: Array, most: int, degrees: float, threshold: float
 ) -> tuple[list[int], Array, float]:
     """The best start of a forward selection: its columns, residual products and score."""
     width, order, score = b.shape[1], [], 0.0
@@ -99,7 +104,7 @@ def _forward(
         if not gains[column] > 0 or score > best[2] + _PATIENCE:
             break
         chance = betainc((degrees - rank - width) / 2, width / 2, max(1 - gains[column], 0.0))
-        score += math.log(_MARGIN * n_varying * max(chance, 1e-300))
+        score += math.log(max(chance, 1e-300) / threshold)
         order.append(column)
         row[:] = (gram[column] - factor[:rank, column] @ factor[:rank]) / math.sqrt(left[column])
         effect = b[column] / math.sqrt(left[column])

@@ -7,32 +7,39 @@ Least squares cannot say what that spread is for a partial likelihood or for sev
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable
-
 import numpy as np
 
-from .._families import Response
+from .._families import CoupledResponse, Response
+from .._fitting.solve import Settings, missed
 from .._utils.typing import Array
+from ..penalties._term import Term
+from ..solvers._problem import Point
 
-# A change of sigma under this share is not worth another solve.
+# A change of sigma under this share is the last.
 _SETTLED = 0.01
 
 
 def calibrate_noise(
-    response: Response, sigma: float, widening: Array, solve: Callable[[float], Array]
-) -> float:
-    """Alternate from ``sigma`` while it falls, which it cannot do for long.
+    response: Response,
+    norm: Term,
+    alpha_per_sigma: float,
+    settings: Settings,
+    sigma: float,
+    widening: Array,
+) -> tuple[float, Point]:
+    """Alternate from ``sigma`` while it falls, to half at most. Also returns the last solution.
 
-    ``widening`` is the lambdas over the thresholds, and ``solve`` gives w for a noise level.
+    ``widening`` is the lambdas over the thresholds.
     """
-    groups, lowest = response.design.groups, sigma / 2
+    assert isinstance(response, CoupledResponse)
+    labels, lowest, point = norm.membership, sigma / 2, None
+    problem = settings.pose(response, norm.copy(), norm.copy(), alpha_per_sigma * sigma)
     while True:
-        w = solve(sigma)
-        used = np.flatnonzero(w)
-        count = used.size if groups is None else np.unique(groups.membership[used]).size
-        left = 1 - response.count_columns(w) / response.degrees
-        spread = response.score_spread(w) / math.sqrt(max(left, 0.5))
-        previous, sigma = sigma, max(spread / widening[min(count, widening.size - 1)], lowest)
-        if sigma > (1 - _SETTLED) * previous:
-            return sigma if sigma > (1 + _SETTLED) * previous else previous
+        solution = settings.solve(response, problem.at(alpha_per_sigma * sigma), point)
+        settings.warn_if_missed(missed(solution), "The noise estimate")
+        point, used = solution.point, np.flatnonzero(solution.point.w)
+        count = used.size if labels is None else np.unique(labels[used]).size
+        estimate = response.score_spread(point.w) / widening[min(count, widening.size - 1)]
+        previous, sigma = sigma, max(estimate, lowest)
+        if not sigma < (1 - _SETTLED) * previous:
+            return sigma, point

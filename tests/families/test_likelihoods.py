@@ -47,7 +47,8 @@ def test_value_and_slopes(family, seed, heaviest, spread):
     gradient, curvature = exact.slopes(x)
     assert np.isfinite([exact.value(x), gradient.sum()]).all() and (curvature >= 0).all()
     if family != "poisson" or spread < 100:
-        assert_allclose(exact.value(x), DIRECT[family](y, x, weights), rtol=1e-11, atol=1e-7)
+        direct = DIRECT[family](y, x, weights) - DIRECT[family](y, 0 * x, weights)
+        assert_allclose(exact.value(x) - exact.value(0 * x), direct, rtol=1e-11, atol=1e-7)
     if spread == 1:
         steps = 1e-4 * np.eye(x.size).reshape(-1, *x.shape)
         slopes = [exact.value(x + step) - exact.value(x - step) for step in steps]
