@@ -45,7 +45,7 @@ def designs(folder: Path) -> Iterator[Design]:
         yield Design("hapmap3", hapmap, 5, 0.04, background)
         yield Design("rice", rice, 3, 0.08, background)
     yield Design("mice, 30% cases", mice[:, ::2], 5, 0.02, 0.4, "binomial")
-    yield Design("mice, counts", mice[:, ::2], 5, 0.02, 0.4, "poisson")
+    yield Design("rice, counts", rice, 3, 0.08, 0.4, "poisson")
     yield Design("mice", mice[:, ::2], 0, 0.0, 0.4)
     yield Design("mice, from other chromosomes", mice[:, odd], 5, 0.02, 0.4, hidden=mice[:, ~odd])
 
@@ -98,16 +98,28 @@ def repetition(X: np.ndarray, y: np.ndarray, family: str, seed: int) -> tuple[An
         warnings.simplefilter("always")
         plain = CredibleSetSelector(FDR, family=family, random_state=seed).fit(X, y)
         warned = any("background=True" in str(warning.message) for warning in caught)
-        model = CredibleSetSelector(FDR, family=family, background=True, random_state=seed).fit(X, y)
+        model = CredibleSetSelector(FDR, family=family, background=True, random_state=seed).fit(
+            X, y
+        )
     return model.sets_, plain.sets_, warned, model.background_share_
 
 
 def simulations(report: Report, folder: Path, repeats: int) -> None:
     header = "background=True", "background=False", "mixed-model scan"
-    report.table(rates_title(repeats), "design, signals x share, background", *header, "mean set, and clump", "warned", "``background_share_``")
+    report.table(
+        rates_title(repeats),
+        "design, signals x share, background",
+        *header,
+        "mean set, and clump",
+        "warned",
+        "``background_share_``",
+    )
     for design in designs(folder):
         Z, X = standardized(design.X), design.X[:, design.X.std(axis=0) > 0]
-        source, scan = Z if design.hidden is None else standardized(design.hidden), MixedModelScan(Z)
+        source, scan = (
+            Z if design.hidden is None else standardized(design.hidden),
+            MixedModelScan(Z),
+        )
         draws = [simulate(design, Z, source, seed) for seed in range(repeats)]
         jobs = (delayed(repetition)(X, y, design.family, seed) for seed, (y, _) in enumerate(draws))
         ours, plain, warned, shares = zip(*Parallel(n_jobs=-1)(jobs))
@@ -123,28 +135,56 @@ def simulations(report: Report, folder: Path, repeats: int) -> None:
 
 def real_traits(report: Report, folder: Path) -> None:
     rice = extras(folder, "rice")
-    report.table("Rice traits", "trait", "known gene", "nearest set", "sets", "sets without a background", "``background_share_``")
+    report.table(
+        "Rice traits",
+        "trait",
+        "known gene",
+        "nearest set",
+        "sets",
+        "sets without a background",
+        "``background_share_``",
+    )
     for trait, (gene, chromosome, position) in GENES.items():
         y = rice["traits"][:, rice["trait_names"].tolist().index(trait)]
         model, plain = (
-            CredibleSetSelector(FDR, background=on, random_state=0).fit(rice["X"][y == y], y[y == y])
+            CredibleSetSelector(FDR, background=on, random_state=0).fit(
+                rice["X"][y == y], y[y == y]
+            )
             for on in (True, False)
         )
         places = rice["position_mbp"][model.get_support() & (rice["chromosome"] == chromosome)]
         nearest = f"{places[np.abs(places - position).argmin()]:.1f} Mbp" if places.size else "none"
         known = f"{gene}: chromosome {chromosome}, {position} Mbp"
-        report.row(trait.replace(".", " "), known, nearest, len(model.sets_), len(plain.sets_), f"{model.background_share_:.2f}")
+        report.row(
+            trait.replace(".", " "),
+            known,
+            nearest,
+            len(model.sets_),
+            len(plain.sets_),
+            f"{model.background_share_:.2f}",
+        )
 
     (X, y), sex = load(folder, "mice"), extras(folder, "mice_extras")["sex"]
     sex = 1.0 * (sex == sex[0])
     folds = KFold(5, shuffle=True, random_state=0)
-    report.table("The mice trait with sex as a covariate, in 5-fold cross-validation", "model", "R²")
+    report.table(
+        "The mice trait with sex as a covariate, in 5-fold cross-validation", "model", "R²"
+    )
     for on in (True, False):
         model = CredibleSetSelector(FDR, background=on, covariates=[0], random_state=0)
-        report.row(f"background={on}", f"{cross_val_score(model, np.column_stack([sex, X]), y, cv=folds).mean():.4f}")
+        report.row(
+            f"background={on}",
+            f"{cross_val_score(model, np.column_stack([sex, X]), y, cv=folds).mean():.4f}",
+        )
     # On so large a scale, sex is as good as unpenalised.
-    ridge, columns = RidgeCV(np.geomspace(1e3, 1e6, 25)), np.column_stack([1e4 * sex, standardized(X)])
-    report.row("``RidgeCV`` on standardised markers", f"{cross_val_score(ridge, columns, y, cv=folds).mean():.4f}")
+    ridge, columns = (
+        RidgeCV(np.geomspace(1e3, 1e6, 25)),
+        np.column_stack([1e4 * sex, standardized(X)]),
+    )
+    report.row(
+        "``RidgeCV`` on standardised markers",
+        f"{cross_val_score(ridge, columns, y, cv=folds).mean():.4f}",
+    )
 
 
 def main() -> None:

@@ -74,10 +74,12 @@ def warn_about_rows(fitted: RowStatistics | BackgroundStatistics, posterior: Pos
                 FDRWarning,
             )
         return
-    leads = rows.units.owners[posterior.leads]
+    unexplained = rows.unrooted(rows.residual) + rows.design.combine(
+        rows.centre[:, : rows.design.n_features]
+    )
     least = 0.0 if rows.degrees else 1 / (rows.roots @ rows.roots)
     if shows_background(
-        rows.weighted, rows.unrooted(rows.residual), rows.units.columns(leads), least
+        rows.weighted, unexplained, rows.units.columns(rows.units.owners[posterior.leads]), least
     ):
         warn(
             "The residual shows a background of tiny effects, as related samples, mixed ancestry "

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-from functools import cache
 from typing import Any, NamedTuple
 
 import numba
@@ -21,6 +20,7 @@ from .statistics import Exact
 from .sweeps import Draws, run_sweeps
 
 _WORK_BETWEEN_CHECKS = 3e8  # multiply-adds, so that Ctrl-C is noticed at once
+_LOOP: list[Loop] = []
 _NOTHING = np.empty((0, 0))
 _NO_FAMILY = Exact(
     np.empty((0, 0), np.float32), _NOTHING, _NOTHING, _NOTHING, np.empty(0), _NOTHING, 1.0
@@ -109,7 +109,7 @@ def advance(
                 chi_squares,
                 fresh,
             )
-            _loop(tuple(map(numba.typeof, arguments)))((kernel or _no_kernel).compiled, *arguments)
+            _compiled(arguments)((kernel or _no_kernel).compiled, *arguments)
             if not work.counts[OUTGROWN]:
                 break
             capacity, draws.held[part] = min(2 * capacity, width), False
@@ -138,6 +138,8 @@ def _work_for(region: Region, exact: Exact, state: State) -> Work:
     )
 
 
-@cache
-def _loop(argument_types: tuple[Any, ...]) -> Any:
-    return Loop(run_sweeps, (LOG_LIKELIHOOD, *argument_types)).compiled
+def _compiled(arguments: tuple[Any, ...]) -> Any:
+    """Their types never change, and working them out would cost as much as a short run."""
+    if not _LOOP:
+        _LOOP.append(Loop(run_sweeps, (LOG_LIKELIHOOD, *map(numba.typeof, arguments))))
+    return _LOOP[0].compiled

@@ -165,7 +165,8 @@ class Ensemble:
                 (state.coefs, novel),
                 (region.evidence.centre, region.leads[stale]),
             ):
-                effects = (coefs[:, region.evidence.columns(units)] ** 2).mean(axis=0)
+                own = region.evidence.columns(units)
+                effects = (coefs[:, own] ** 2).mean(axis=0) * region.evidence.gram[own, own]
                 strongest = max(strongest, effects.max(initial=0.0) / state.variance[0])
         if strongest < 30 and changes <= 2 + 0.2 * self.leads.size:
             return None

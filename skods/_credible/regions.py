@@ -23,8 +23,8 @@ _UNSPLIT, _SMALL = 2e10, 300
 # The sum of a lead's squared correlations with those of other regions is what splitting ignores.
 # Above the first, up to so many candidates stay together. Above the last, the fit warns.
 _LEAK, _MOST_UNSPLIT, WORRYING_LEAK = 0.025, 6000, 0.1
-# A move costs leads times columns. Above this, it sees only two segments of so many leads.
-_MOST_PER_MOVE, _SEGMENT = 40_000, 10
+# A move costs leads times units. Above this, it sees only two segments of about these sizes.
+_MOST_PER_MOVE, _SEGMENT, _SEGMENT_UNITS = 15_000, 8, 200
 
 
 @dataclass(frozen=True)
@@ -126,13 +126,20 @@ def _arrange(evidence: Evidence, units: Array, is_lead: Array) -> tuple[Array, A
         np.argsort(-np.add.reduceat(strengths, starts[:-1])[units].round(9), kind="stable")
     ]
     leads = units[is_lead[units]]
-    if leads.size <= 2 * _SEGMENT or leads.size * units.size <= _MOST_PER_MOVE:
+    if leads.size <= 1.5 * _SEGMENT or leads.size * units.size <= _MOST_PER_MOVE:
         return units, leads, np.array([[0, units.size, 2]])
-    links = evidence.links(leads, units).round(9)
-    distances = (1 - links[:, is_lead[units]]).clip(0)[np.triu_indices(leads.size, 1)]
+    count = -(
+        -max(leads.size * _SEGMENT_UNITS, units.size * _SEGMENT) // (_SEGMENT * _SEGMENT_UNITS)
+    )
+    # Further anchors divide up what no lead is like.
+    links = evidence.links(leads, units)
+    far = np.flatnonzero(links.max(axis=0) < 0.4)
+    far = far[:: 1 + far.size // (4 * count)]
+    anchors = np.append(np.flatnonzero(is_lead[units]), far)
+    links = np.vstack([links, evidence.links(units[far], units)]).round(9)
+    distances = (1 - links[:, anchors]).clip(0)[np.triu_indices(anchors.size, 1)]
     ranks = hierarchy.leaves_list(hierarchy.linkage(distances, "average")).argsort()
-    count = -(-leads.size // _SEGMENT)
-    segments = ranks[links.argmax(axis=0)] * count // leads.size
+    segments = ranks[links.argmax(axis=0)] * count // anchors.size
     edges = np.append(0, np.bincount(segments, minlength=count).cumsum())
     windows = [(edges[max(i, 0)], edges[min(i + 2, count)], i % 2) for i in range(-1, count)]
     return (

@@ -3,25 +3,27 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import fdtrc
 
 from .._design import Design
 from .._utils.typing import Array
 
-_PROBES = 11
+_PROBES = 20
 # Among fewer columns, a background is no different from some more signals.
 _FEWEST_COLUMNS = 100
-_LEVEL = 1e-3
+_LEVEL = 2.5e-4
 # The columns' squared z-scores must also be this much too large on average, to matter.
 _INFLATION = 1.03
 
 
-def background_evidence(design: Design, residual: Array, fitted: Array, least_squares: float = 0.0) -> tuple[float, float]:
+def background_evidence(
+    design: Design, residual: Array, fitted: Array, least_squares: float = 0.0
+) -> tuple[float, float]:
     """The score test of no background: the mean squared z-score of the columns over that for
     independent noise, and its p-value. It takes one pass over X.
 
     The columns ``fitted`` are regressed out of the rows of ``residual`` first. Random residuals
-    give the statistic's mean and variance, and a scaled chi-squared its tail. Where the family
+    give the statistic's mean and variance, and an F distribution its tail. Where the family
     fixes the noise, ``least_squares`` is the mean square that it gives each degree of freedom.
     """
     shares, counts, q = design.rows.shares, design.rows.counts, len(residual)
@@ -46,19 +48,29 @@ def background_evidence(design: Design, residual: Array, fitted: Array, least_sq
     products *= np.divide(
         1, design.column_scale, out=np.zeros(design.n_features), where=design.column_scale > 0
     )
-    moments = products[q:] @ products[q:].T
-    mean = moments.trace() / _PROBES
-    between = (moments**2).sum() - (moments.diagonal() ** 2).sum()
-    variance = (
-        2 * max(between / (_PROBES * (_PROBES - 1)) - mean**2 / rank, 0.0) * (1 / q + 1 / _PROBES)
+    plain, deflated = _test(products, q, rank), products[: q + _PROBES // 2]
+    # A few leading eigenvectors can swamp the rest. Half of the probes suffice to take them out.
+    others = products[q + _PROBES // 2 :]
+    deflated = (
+        deflated - np.linalg.lstsq(others @ others.T, others @ deflated.T, 1e-12)[0].T @ others
     )
-    if not mean > 0 or not variance > 1e-9 * mean**2:
+    return min(plain, _test(deflated, q, rank), key=lambda result: result[1])
+
+
+def _test(products: Array, q: int, rank: int) -> tuple[float, float]:
+    """The first ``q`` rows are the residual's products with the columns, and the rest probes'."""
+    moments, count = products[q:] @ products[q:].T, len(products) - q
+    mean, between = moments.trace() / count, (moments**2).sum() - (moments.diagonal() ** 2).sum()
+    spread = max(between / (count * (count - 1)) - mean**2 / rank, 0.0)
+    if not spread > 1e-9 * mean**2 > 0:
         return 1.0, 1.0
-    inflation, shape = (products[:q] ** 2).sum() / (q * mean), 2 * mean**2 / variance
-    return float(inflation), float(chdtrc(shape, shape * inflation))
+    inflation, shape = (products[:q] ** 2).sum() / (q * mean), mean**2 / spread
+    return float(inflation), float(fdtrc(q * shape, count * shape, inflation))
 
 
-def shows_background(design: Design, residual: Array, fitted: Array, least_squares: float = 0.0) -> bool:
+def shows_background(
+    design: Design, residual: Array, fitted: Array, least_squares: float = 0.0
+) -> bool:
     if np.count_nonzero(design.column_scale) < _FEWEST_COLUMNS + fitted.size:
         return False
     inflation, p_value = background_evidence(design, residual, fitted, least_squares)

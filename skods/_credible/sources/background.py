@@ -102,22 +102,18 @@ class BackgroundStatistics(Statistics):
         found = minimize_scalar(lambda x: fit(x)[0], bounds=bounds, options={"xatol": 1e-3}).x
         self.ratio, step = float(np.exp(found)), fit(found)[1]
         self._shrinkage, self._known_rows = 1 - 1 / (1 + self.ratio * self._values), {}
-        centre, self._trust = rows.centre.copy(), 1.0
+        centre, self._trust, self._unit = rows.centre.copy(), 1.0, 1.0
         centre[:, columns] += step
         self._place(centre, along - step @ loadings)
-        self._set_diagonal()
+        self._set_scales()
 
     def _place(self, centre: Array, along: Array) -> None:
-        """``along`` are the loadings of what ``centre`` leaves, the background included."""
+        """``along`` are the loadings of what the rows' ``centre`` leaves, background included."""
         rows = self.rows
         rows = rows.moved(centre, rows.mixing @ rows.unrooted(self._back(along * self._shrinkage)))
         rows.spent = float(self._shrinkage.sum())
-        self.rows, self.centre, self.mixing, self.likelihood = (
-            rows,
-            centre,
-            rows.mixing,
-            rows.likelihood,
-        )
+        self.rows, self.likelihood = rows, rows.likelihood
+        self.centre, self.mixing = centre / self._unit, rows.mixing * self._unit
         #: The slope of the background's prior, as loadings. For squared loss it is the residual's.
         self._pull = along * (1 - self._shrinkage)
         self.squares = rows.squares + float((self._pull * along * self._shrinkage).sum()) * bool(
@@ -127,53 +123,53 @@ class BackgroundStatistics(Statistics):
     def _scores(self) -> Array:
         rows = self.rows
         if rows.likelihood is None:
-            return self._trust * rows.scores
+            return self._trust * self._unit * rows.scores
         slack = (self._along(rows.residual) - self._pull) * self._shrinkage
-        return self._trust * rows.products(rows.residual - self._back(slack))
+        return self._trust * self._unit * rows.products(rows.residual - self._back(slack))
 
-    def _set_diagonal(self) -> None:
-        rows = self.rows
-        if self._loadings is not None:
+    def _set_scales(self) -> None:
+        """Scale the columns back to about unit norm, since the prior counts standard errors."""
+        rows, columns, scores = self.rows, self.kinship.columns, self.scores
+        if self._loadings is None:
+            diagonal = self._probe_diagonal()
+        else:
             explained = np.einsum("ij,ij,j->i", self._loadings, self._loadings, self._shrinkage)
-            self.diagonal = (rows.diagonal - explained).clip(0)
-            return
+            diagonal = (rows.diagonal - explained).clip(0)
+        if self.kinship.is_clustered:
+            # What the clusters miss inflates all scores alike, and the median shows by how much.
+            squares = (scores[:, columns] ** 2).sum(axis=0) / diagonal[columns].clip(1e-30)
+            expected = chdtri(self.n_outputs, 0.5) * self.variance
+            self._trust = expected / max(np.median(squares), expected)
+        kept = self._trust * diagonal[columns].sum() / rows.diagonal[columns].sum()
+        self._unit = unit = max(kept, 1e-12) ** -0.5
+        self.centre, self.mixing = rows.centre / unit, rows.mixing * unit
+        self.scores = self._trust * unit * scores
+        self.diagonal = self._trust * unit**2 * np.minimum(diagonal, rows.diagonal)
+
+    def _probe_diagonal(self) -> Array:
         if self._probed is None or abs(self._probed[0] - self._shrinkage).max() > 0.1:
+            rows = self.rows
             noise = np.random.default_rng(0).standard_normal((_PROBES, rows.roots.size))
             noise = rows.without_fixed_part(noise * (rows.roots > 0))
             noise -= self._back(self._along(noise) * (1 - np.sqrt(1 - self._shrinkage)))
             self._probed = self._shrinkage, (rows.products(noise) ** 2).mean(axis=0)
-        self.diagonal = np.minimum(self._probed[1], rows.diagonal)
-        if self.kinship.is_clustered:
-            # What the clusters miss inflates all scores alike, and the median shows by how much.
-            columns, q = self.kinship.columns, self.n_outputs
-            squares = (self.scores[:, columns] ** 2).sum(axis=0) / self._probed[1][columns].clip(
-                1e-30
-            )
-            self._trust = min(1.0, chdtri(q, 0.5) * self.variance / max(np.median(squares), 1e-300))
-            self.scores, self.diagonal = self._trust * self.scores, self._trust * self.diagonal
+        return self._probed[1]
 
     def at(self, centre: Array) -> BackgroundStatistics:
-        twin, rows = self._twin(), self.rows
-        step = rows.moved(centre, rows.offset) if rows.likelihood is None else None
-        if step is not None:
-            along = self._along(step.residual + self._offset(step))
-        else:
-            used = np.flatnonzero((centre != self.centre).any(axis=0))
-            change = sum(
-                (centre - self.centre)[:, used[part]] @ rows.rooted(used[part])
-                for part in rows.batches(used.size)
-            )
-            along = self._along(rows.residual + self._offset(rows) - change)
-        twin._place(centre, along)
+        twin, rows, step = self._twin(), self.rows, (centre - self.centre) * self._unit
+        left, used = rows.residual + self._offset(rows), np.flatnonzero(step.any(axis=0))
+        for part in rows.batches(used.size):
+            left -= step[:, used[part]] @ rows.rooted(used[part])
+        twin._place(centre * self._unit, self._along(left))
         return twin
 
     def fitted(self, leads: Array) -> BackgroundStatistics:
-        twin = self._twin().at(self.ridge_fit(leads)) if self.likelihood is None else self._twin()
+        twin = self.at(self.ridge_fit(leads)) if self.likelihood is None else self
         for _ in range(1 if self.likelihood is None else 3):
             rows = twin.rows.fitted(leads).weighted_as(twin.rows)
+            twin = twin._twin()
             if rows.roots is not twin.rows.roots:
                 twin._decompose(rows)
-            twin = twin._twin()
             twin._learn(rows, leads)
         return twin
 
@@ -192,18 +188,18 @@ class BackgroundStatistics(Statistics):
             self._loadings_of(columns) * np.sqrt(self._shrinkage),
         )
         block -= loadings @ loadings.T
-        return self._trust * block
+        return self._trust * self._unit**2 * block
 
     def _cross(self, columns: Array) -> Array:
         if self._loadings is None:
             taken = self.rows.products(self._back(self._loadings_of(columns) * self._shrinkage))
         else:
             taken = (self._loadings[columns] * self._shrinkage) @ self._loadings.T
-        return self._trust * (self.rows.cross(columns) - taken)
+        return self._trust * self._unit**2 * (self.rows.cross(columns) - taken)
 
     def exact(self, columns: Array) -> Exact:
         rows: Any = self.rows
-        exact = rows.exact(columns, self._whitened)
+        exact = rows.exact(columns, lambda some: self._unit * self._whitened(some))
         return exact._replace(
             slopes=self._trust * exact.slopes,
             curvatures=self._trust * exact.curvatures,
@@ -220,17 +216,16 @@ class BackgroundStatistics(Statistics):
         return self.rows.column_units()
 
     def coefficients(self) -> tuple[Array, Array]:
-        centre, columns = self.centre.copy(), self.kinship.columns
-        centre[:, columns] += (
-            self.ratio * self.rows.free_rows / columns.size * self.scores[:, columns]
-        )
+        centre, columns = self.rows.centre.copy(), self.kinship.columns
+        variance = self.ratio * self.rows.free_rows / columns.size
+        centre[:, columns] += variance / self._unit * self.scores[:, columns]
         return self.rows.moved(centre, 0.0).coefficients()
 
     @property
     def background_share(self) -> float:
         """Of the variance of the outputs, beyond what the fixed part explains."""
         rows, columns = self.rows, self.kinship.columns
-        signals = (rows.design.combine(self.centre[:, : rows.design.n_features]) * rows.roots) ** 2
+        signals = (rows.design.combine(rows.centre[:, : rows.design.n_features]) * rows.roots) ** 2
         noise = self.variance * rows.free_rows * self.n_outputs
         background = self.ratio * noise * rows.diagonal[columns].mean()
         return float(background / (background + noise + signals.sum()))
