@@ -14,7 +14,7 @@ from .family import ExactLikelihood, Family
 from .profiled_likelihood import ProfiledLikelihood
 
 # A direction with less than this share of the information has been separated, and is left alone.
-_FLAT = 1e-12
+_FLAT = 1e-10
 
 
 class Expansion(ABC):

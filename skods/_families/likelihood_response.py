@@ -25,7 +25,7 @@ from .score_operator import BlockScores, DesignScores, Scores
 #: A working weight under this share of the largest would only amplify rounding errors.
 LIGHTEST = 1e-12
 # The fit has run off along a direction that is left with less than this share of the information.
-_SEPARATED = 1e-10
+_SEPARATED = 1e-9
 
 
 class LikelihoodResponse(Response):

@@ -3,8 +3,8 @@
 It is for operators that are dear to differentiate, and for those of several targets.
 """
 
-from .continuation import follow_stretch
+from .continuation import approach, follow_stretch
 from .models import can_model
 from .steps import solve_by_models
 
-__all__ = ["can_model", "follow_stretch", "solve_by_models"]
+__all__ = ["approach", "can_model", "follow_stretch", "solve_by_models"]

@@ -11,7 +11,7 @@ from .._problem import Point, Problem
 from .._run import Run
 from .._tuned.working_set import admit, embed, essential
 from .models import fits_in_model
-from .steps import Stepper
+from .steps import STRIDE, Stepper
 
 _MOST_ENTRIES = 2**21
 # Callers may stop a path early, so a stretch ends after so many alphas, or so many pivots.
@@ -22,8 +22,23 @@ _RUNNERS_UP = 12
 _MOST_TRIES = 8
 
 
+def approach(problem: Problem, start: Point, run: Run) -> Point:
+    """From a point that is far outside the constraint, a rough path to within a step of alpha."""
+    level = problem.constraint.dual_norm(start.correlations)
+    if not STRIDE**-3 * problem.alpha < level < math.inf:
+        return start
+    alphas = level * STRIDE ** np.arange(1, math.log(problem.alpha / level, STRIDE))
+    rough = Run(max(_ROUGH, run.tol), run.remaining, False, False, None)
+    while alphas.size and (found := follow_stretch(problem, start, alphas, rough)):
+        start, alphas = found[-1], alphas[len(found) :]
+        run.n_iter, rough.max_iter = run.n_iter + rough.n_iter, rough.remaining
+        rough.n_iter = 0
+        run.note(start.residual)
+    return problem.adopt(start)
+
+
 def follow_stretch(problem: Problem, start: Point, alphas: Array, run: Run) -> list[Point]:
-    """Certified points for some of the first ``alphas``, given a solution at ``problem.alpha``."""
+    """Certified points for some of the first ``alphas``, given a solution near them."""
     found: list[Point] = []
     inside, block, tries = essential(problem, start), None, 0
     alphas = alphas[: max(1, min(_LONGEST, _MOST_ENTRIES // problem.size))]
@@ -37,9 +52,9 @@ def follow_stretch(problem: Problem, start: Point, alphas: Array, run: Run) -> l
                 break
         block = block.at(alpha)
         point, is_part = block.adopt(point), columns.size < problem.size
-        for target in (_ROUGH, run.tol) if is_wide and is_part else (run.tol,):
-            start = point = stepper.solve(block, point, run, max(target, run.tol))
-            if not point.residual <= max(target, run.tol):
+        for target in (_ROUGH, run.tol) if is_wide and is_part and run.tol < _ROUGH else (run.tol,):
+            start = point = stepper.solve(block, point, run, target)
+            if not point.residual <= target:
                 return found
             if is_part:
                 w, v = (embed(x, columns, problem.size) for x in (point.w, point.v))

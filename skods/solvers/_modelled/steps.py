@@ -18,8 +18,9 @@ _SOFTNESS = 1e-6
 # A model is kept while each step leaves less than this share of the residual.
 _QUICK = 0.25
 _MOST_MODELS = 100
-# Far from the optimum, a step aims at an alpha this share of the way down.
-_STRIDE = 0.6
+_SHORTEST = 0.2
+#: Far from the optimum, a step aims at an alpha this share of the way down.
+STRIDE = 0.6
 # Without convexity, steps in w are damped: at first by this much, and then by factors of this.
 _FIRST_DAMPING, _FACTOR = 3e-3, 4.0
 # Beyond this damping, the model drops its negative curvature.
@@ -56,7 +57,7 @@ class Stepper:
                     continue
                 run.note(moved.residual)
                 best = moved if moved.residual < best.residual else best
-                step, is_wild = moved.w - point.w, moved.residual > max(3 * point.residual, _WILD)
+                step, is_wild = moved.w - point.w, moved.residual > max(1.2 * point.residual, _WILD)
                 if not moved.residual < _QUICK * point.residual:
                     self._model = self._pivots = None
                     stalls = moved.residual > point.residual / 2 and _turns_back(step, last)
@@ -64,7 +65,7 @@ class Stepper:
                         self._damp()
                     else:
                         self._ease(moved.residual)
-                if is_fresh or not is_wild:
+                if is_fresh or moved.residual < max(point.residual / 2, _WILD / 4):
                     point, last = moved, step
         return best
 
@@ -93,16 +94,21 @@ class Stepper:
         else:
             self._pivots.resize(unknowns)
         if is_far:
-            alpha = max(alpha, _STRIDE * problem.constraint.dual_norm(point.correlations))
+            alpha = max(alpha, STRIDE * problem.constraint.dual_norm(point.correlations))
         solution, arrived = self._pivots.solve(gradients, alpha, run, point.residual)
         if not arrived:
             return None
         w, v = model.pair(np.array(solution))
         length = problem.gram.safe_length(w - point.w) if is_fresh or is_far else 1.0
+        moved = problem.evaluate(w, v) if length == 1 else _between(problem, point, w, v, length)
+        # From w = 0 the first step is always wild, and the second mends it.
+        if is_fresh and not problem.gram.is_linear and point.w.any():
+            while length > _SHORTEST and not moved.residual < max(1.2 * point.residual, _WILD):
+                length /= 2
+                moved = _between(problem, point, w, v, length)
         if length < 1:
-            w, v = point.w + length * (w - point.w), point.v + length * (v - point.v)
             self._model = self._pivots = None
-        return problem.evaluate(w, v)
+        return moved
 
     def _start_pivots(self, problem: Problem, model: Model, unknowns: Array) -> Pivots:
         size, totals = unknowns.shape[1], np.abs(unknowns).sum(axis=1)
@@ -112,6 +118,10 @@ class Stepper:
         ridges = (_SOFTNESS + self._damping) * balance * diagonal, _SOFTNESS / balance * diagonal
         positive, scales = (model.has_sizes, model.has_sizes), np.sqrt(diagonal)
         return Pivots(effects, ridges, model.norms, unknowns, scales, positive, 2 * size + 2, True)
+
+
+def _between(problem: Problem, point: Point, w: Array, v: Array, length: float) -> Point:
+    return problem.evaluate(point.w + length * (w - point.w), point.v + length * (v - point.v))
 
 
 def _turns_back(step: Array, last: Array) -> bool:

@@ -11,7 +11,7 @@ from ..._utils.docstrings import with_shared_passages
 from ..._utils.typing import Array, exported_from
 from ..._utils.vectors import dot, greatest
 from .._base import Solver
-from .._modelled import can_model, follow_stretch, solve_by_models
+from .._modelled import approach, can_model, follow_stretch, solve_by_models
 from .._pivoting import can_pivot, can_pivot_quadratic, pivot
 from .._problem import Point, Problem
 from .._run import Run
@@ -70,6 +70,8 @@ class PDSP(Solver):
         return replace(problem, gram=problem.gram.whole())
 
     def _improve(self, problem: Problem, start: Point, run: Run) -> Point:
+        if not problem.gram.is_linear and can_model(problem):
+            start = approach(problem, start, run)
         if problem.gram.apply_kernel is None and _allows_working_set(problem):
             return solve_on_working_set(problem, start, run, _escalate)
         return _escalate(problem, start, run, None)
