@@ -51,6 +51,7 @@ every_estimator = pytest.mark.parametrize("model", ESTIMATORS, ids=lambda m: typ
             for family in ("binomial", "poisson")
             if hasattr(model, "family")
         ),
+        *(clone(model).set_params(family="multinomial") for model in ESTIMATORS[:2]),
     ]
 )
 def test_scikit_learn_checks(estimator, check):
@@ -181,3 +182,26 @@ def test_warm_start(solver):
 def test_public_surface():
     public = {name for name in vars(skods) if not name.startswith("_")}
     assert public == set(skods.__all__)
+
+
+class CoxOnNumbers(GeneralizedDantzigSelector):
+    """It reads the checks' y as the times of events."""
+
+    def fit(self, X, y, sample_weight=None):
+        return super().fit(X, self._times(y), sample_weight)
+
+    def score(self, X, y):
+        return super().score(X, self._times(y))
+
+    @staticmethod
+    def _times(y):
+        if y is None:
+            return y
+        times = np.abs(np.asarray(y).astype(float))
+        return np.column_stack([times, np.ones(len(times))])
+
+
+@pytest.mark.filterwarnings("ignore:No features were selected")
+@parametrize_with_checks([CoxOnNumbers(0.1, family="cox")])
+def test_scikit_learn_checks_for_survival_times(estimator, check):
+    check(estimator)

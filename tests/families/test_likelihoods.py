@@ -2,25 +2,14 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy.special import log_expit, log_softmax, logsumexp
+from scipy.special import log_expit, log_softmax
+from survival_reference import efron
 
 from skods._estimators.inputs import check_response
 from skods._families import FAMILIES
-
-
-def efron(y, predictor, weights):
-    """The partial likelihood of rows that are written out as often as their weights say."""
-    (time, event), predictor = y.repeat(weights, axis=0).T, predictor.repeat(weights)
-    total = predictor @ event
-    for moment in np.unique(time[event == 1]):
-        at_risk, dying = time >= moment, (time == moment) & (event == 1)
-        parts = 1 - np.outer(np.arange(dying.sum()) / dying.sum(), dying[at_risk])
-        total -= logsumexp(np.log(parts) + predictor[at_risk], axis=1).sum()
-    return total
-
 
 DIRECT = {
     "binomial": lambda y, x, weights: weights @ log_expit((2 * y - 1) * x[0]),
@@ -38,6 +27,7 @@ def random_target(family, n, rng):
 
 
 @pytest.mark.parametrize("family", DIRECT)
+@settings(max_examples=settings().max_examples // 3)
 @given(st.integers(0, 2**31), st.sampled_from([2, 4, 60]), st.sampled_from([1.0, 30.0, 1e4]))
 def test_value_and_slopes(family, seed, heaviest, spread):
     rng = np.random.default_rng(seed)

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import regression
 from sklearn.feature_selection import SelectKBest, f_regression
-from sklearn.linear_model import Lasso, LinearRegression
+from sklearn.linear_model import Lasso, LinearRegression, LogisticRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
@@ -63,3 +63,31 @@ def test_simulation_takes_any_selector_and_repeats(selector):
 def test_simulation_checks_its_arguments(options, message):
     with pytest.raises(ValueError, match=message):
         simulate_fdr(**{"selector": Lasso(), "X": regression()[0], **options})
+
+
+def responses(X, **options):
+    """The y of each repeat."""
+    seen = []
+    simulate_fdr(lambda X, y: seen.append(y) or [], X, n_repeats=20, random_state=0, **options)
+    return np.array(seen)
+
+
+def test_background_is_a_share_of_the_noise():
+    X = np.random.default_rng(0).standard_normal((2000, 10))
+    ys = responses(X, n_signals=0, background=0.3).T
+    fitted = X @ np.linalg.lstsq(X, ys, rcond=None)[0]
+    assert (ys.var(), fitted.var()) == pytest.approx((1, 0.3), abs=0.02)
+    labels = responses(X, n_signals=0, background=0.3, family="binomial")
+    latent = np.mean([LogisticRegression().fit(X, y).decision_function(X).var() for y in labels])
+    assert latent / (latent + np.pi**2 / 3) == pytest.approx(0.3, abs=0.03)
+    with pytest.raises(ValueError, match="background must be"):
+        responses(X, background=1)
+
+
+def test_intercepts_set_class_shares_and_censoring():
+    X, shares = np.random.default_rng(0).standard_normal((1000, 30)), [0.7, 0.25, 0.05]
+    labels = responses(X, n_signals=0, family="multinomial", intercept=np.log(shares))
+    assert np.bincount(labels.ravel()) / labels.size == pytest.approx(shares, abs=0.01)
+    events = responses(X, amplitude=4, family="cox", intercept=np.log(1 / 4))[..., 1]
+    assert events.mean() == pytest.approx(0.2, abs=0.01)
+    assert responses(X, noise=lambda rng, n: rng.random((n, 4))).shape == (20, 1000, 4)
