@@ -87,10 +87,19 @@ def geometric_mean(values: Sequence[float]) -> float:
     return float(np.exp(np.mean(np.log(values))))
 
 
-def rates(proportions: Any, powers: Any) -> str:
+def scored(sets: list[np.ndarray], truth: np.ndarray) -> tuple[float, float, int, int]:
+    """The false share, the power, and the number of sets and of their columns."""
+    hits = [truth[found].any() for found in sets]
+    power = min(sum(hits) / truth.sum(), 1) if truth.any() else np.nan
+    return 1 - np.mean(hits or [1]), power, len(sets), sum(map(len, sets))
+
+
+def rates(proportions: Any, powers: Any, digits: int = 2) -> str:
     """The FDR with its standard error, and the power if there were signals."""
     error = np.std(proportions, ddof=1) / np.sqrt(len(proportions))
-    return f"{np.mean(proportions):.3f} ({error:.3f}) / {np.mean(powers):.2f}".replace(" / nan", "")
+    return f"{np.mean(proportions):.3f} ({error:.3f}) / {np.mean(powers):.{digits}f}".replace(
+        " / nan", ""
+    )
 
 
 def rates_title(repeats: int) -> str:

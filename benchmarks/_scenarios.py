@@ -23,7 +23,7 @@ class Limits(NamedTuple):
     columns: int = 50_000
     signals: int = 300
     #: Shapes with more entries are drawn again.
-    entries: float = 4e7
+    entries: float = 1e7
 
 
 class Scenario(NamedTuple):

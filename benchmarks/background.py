@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from _common import Report, arguments, extras, load, rates, rates_title, standardized
+from _common import Report, arguments, extras, load, rates, rates_title, scored, standardized
 from joblib import Parallel, delayed
 from scipy.stats import chi2, false_discovery_control
 from sklearn.linear_model import RidgeCV
@@ -84,13 +84,6 @@ class MixedModelScan:
             clumps.append(left[linked])
             left = left[~linked]
         return clumps
-
-
-def scored(sets: list[np.ndarray], truth: np.ndarray) -> tuple[float, float, int, int]:
-    """The false share, the power, and the number of sets and of their columns."""
-    hits = [truth[found].any() for found in sets]
-    power = sum(hits) / truth.sum() if truth.any() else np.nan
-    return 1 - np.mean(hits or [1]), power, len(sets), sum(map(len, sets))
 
 
 def repetition(X: np.ndarray, y: np.ndarray, family: str, seed: int) -> tuple[Any, ...]:

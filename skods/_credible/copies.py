@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._fitting.duplicates import NEAR_COPY
+from .._storage import ALL
 from .._utils.typing import Array
 from .prior import SIGNAL
 from .screen import Screen
@@ -33,9 +34,12 @@ class Folding(NamedTuple):
         return Folding(*(values[chosen] for values in self))
 
 
-def linkage(statistics: Statistics, anchors: Array, units: Array) -> Array:
-    """The correlations of the columns of ``anchors`` with those of ``units``."""
-    rows, columns = statistics.units.columns(anchors), statistics.units.columns(units)
+def linkage(statistics: Statistics, anchors: Array, units: Array | None = None) -> Array:
+    """The correlations of the columns of ``anchors`` with those of ``units``, or with all."""
+    rows, columns = (
+        statistics.units.columns(anchors),
+        ALL if units is None else statistics.units.columns(units),
+    )
     scales = (1 / np.sqrt(np.maximum(statistics.diagonal, 1e-30))).astype(np.float32)
     return statistics.cross(rows)[:, columns] * scales[rows, None] * scales[columns]
 

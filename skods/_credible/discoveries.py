@@ -11,12 +11,12 @@ from .._utils.columns import NO_COLUMNS
 from .._utils.typing import Array
 from .copies import normalised
 from .ensemble import Ensemble
-from .filled import allow_for_filled_entries
 from .packing import pack
 from .prior import SIGNAL
 from .sets import CredibleSet, options_in
 from .statistics import Statistics
 from .units import similarities
+from .widening import allow_for_filled_entries, allow_for_larger_groups
 
 # The least correlation in a larger set is taken among so many of its members.
 _MOST_COMPARED = 3000
@@ -77,11 +77,11 @@ def summarise(
         mean[:, catalogue.columns(units)] = coefs * (signs * shares).repeat(catalogue.sizes(units))
         no_signal *= 1 - tally.held[:, :, region.evidence.kinds == SIGNAL].any(axis=2).mean()
     scales = statistics.column_units() if sets else np.empty(0)
-    fitted, described = (
-        statistics.at(mean),
-        [_describe(ensemble, found, inclusion, scales) for found in sets],
-    )
-    described = allow_for_filled_entries(fitted, described, inclusion, max_size)
+    fitted = statistics.at(mean)
+    described = [_describe(ensemble, found, inclusion, scales) for found in sets]
+    described = allow_for_filled_entries(fitted, described, inclusion)
+    described = allow_for_larger_groups(fitted, described)
+    described = [found for found in described if found.units.size <= max_size]
     first = ensemble.tallies[0]
     posterior = Posterior(
         sets=[catalogue.members(found.units) for found in described],

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._families import LinearResponse
-from .._fdr.diagnostics import warn_if_fractional
+from .._fdr.diagnostics import warn_if_fractional, warn_of_background
 from .._fdr.noise import require_several_samples
 from .._fitting.solve import DEFAULT_MAX_ITER, Settings
 from .._splitting.aggregation import quantile_pvalues, quantile_selection, vote_shares, votes_needed
@@ -151,6 +151,8 @@ class MultiSplitDantzigSelector(BaseSelector):
         warn_if_fractional(response.rows)
         redundant = np.concatenate([split.redundant for split in splits])
         warn_of_near_copies(response, np.flatnonzero(self._discoveries()), redundant)
+        if selected.any():
+            warn_of_background(response, np.flatnonzero(scores >= votes_needed(self.fdr) / 2))
 
     def _evidence(self) -> tuple[dict[str, Array], list[Array]]:
         return {"score": self.scores_, "p_value": self.pvalues_}, [-self.scores_, self.pvalues_]

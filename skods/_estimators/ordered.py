@@ -10,7 +10,12 @@ from numpy.typing import ArrayLike
 
 from .._design.repeated import repeated_columns
 from .._families import CoupledResponse, MultiTargetResponse, Response
-from .._fdr.diagnostics import check_selection, warn_if_fractional
+from .._fdr.diagnostics import (
+    check_selection,
+    may_have_background,
+    warn_if_fractional,
+    warn_of_background,
+)
 from .._fdr.noise import estimate_noise
 from .._fdr.noise_covariance import estimate_whitening
 from .._fdr.residual_noise import calibrate_noise
@@ -188,6 +193,9 @@ class OrderedDantzigSelector(CertifiedSelector, StatisticsSelector):
                 linear = linear.largest_target()
             gram = problem.gram if linear is response else linear.operator()
             check_selection(linear, support, gram.block(support), self.sigma_ / curvature, self.fdr)
+            is_squared_loss = linear is response and response.width == 1
+            if is_squared_loss and may_have_background(linear, point.w, point.correlations):
+                warn_of_background(linear, support)
 
     def _widening(self, entries: Columns) -> Array:
         if not isinstance(self.lambdas, str):

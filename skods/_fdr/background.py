@@ -10,7 +10,7 @@ from .._utils.typing import Array
 
 _PROBES = 20
 # Among fewer columns, a background is no different from some more signals.
-_FEWEST_COLUMNS = 100
+FEWEST_COLUMNS = 100
 _LEVEL = 2.5e-4
 # The columns' squared z-scores must also be this much too large on average, to matter.
 _INFLATION = 1.03
@@ -71,7 +71,7 @@ def _test(products: Array, q: int, rank: int) -> tuple[float, float]:
 def shows_background(
     design: Design, residual: Array, fitted: Array, least_squares: float = 0.0
 ) -> bool:
-    if np.count_nonzero(design.column_scale) < _FEWEST_COLUMNS + fitted.size:
+    if np.count_nonzero(design.column_scale) < FEWEST_COLUMNS + fitted.size:
         return False
     inflation, p_value = background_evidence(design, residual, fitted, least_squares)
     return inflation > _INFLATION and p_value < _LEVEL

@@ -13,11 +13,14 @@ from .._families import LinearResponse
 from .._utils.jit import kernel
 from .._utils.typing import Array
 from .._utils.warnings import FDRWarning, warn
+from .background import FEWEST_COLUMNS, shows_background
 
 # A selected column is weak if its refitted z-score is under this share of the usual threshold.
 _WEAK = 0.75
 _TOO_MANY_WEAK = 0.15
 _BLOCK_ENTRIES = 2**19
+# Half of all z-scores are larger than this. A background makes it at least this share more.
+_MEDIAN_Z, _TOO_MANY_LARGE = 0.6745, 0.04
 
 
 def warn_if_fractional(rows: Rows) -> None:
@@ -67,6 +70,30 @@ def check_selection(
             "those rows, or use CredibleSetSelector.",
             FDRWarning,
         )
+
+
+def warn_of_background(response: LinearResponse, selected: Array) -> None:
+    """It takes one pass over X."""
+    if shows_background(response.design, response.y[None], selected):
+        warn(
+            "The residual shows a background of tiny effects, as related samples, mixed ancestry "
+            "and polygenic traits do, so the FDR is probably above its target. Use "
+            "CredibleSetSelector with background=True.",
+            FDRWarning,
+        )
+
+
+def may_have_background(response: LinearResponse, w: Array, correlations: Array) -> bool:
+    """Whether the median of a solution's residual ``correlations`` is large enough to look."""
+    scales = response.design.column_scale
+    count = np.count_nonzero(scales)
+    if count < FEWEST_COLUMNS or not response.has_rows:
+        return False
+    variance = (response.y_scale**2 - w @ (response.b + correlations)) / response.degrees
+    above = np.count_nonzero(
+        np.abs(correlations) > _MEDIAN_Z * math.sqrt(max(variance, 0)) * scales
+    )
+    return above > (0.5 + _TOO_MANY_LARGE) * count + math.sqrt(count)
 
 
 def _share_without_two_rows(response: LinearResponse, support: Array, coef: Array) -> Array:

@@ -224,8 +224,8 @@ class BackgroundStatistics(Statistics):
     @property
     def background_share(self) -> float:
         """Of the variance of the outputs, beyond what the fixed part explains."""
-        rows, columns = self.rows, self.kinship.columns
+        rows = self.rows
         signals = (rows.design.combine(rows.centre[:, : rows.design.n_features]) * rows.roots) ** 2
-        noise = self.variance * rows.free_rows * self.n_outputs
-        background = self.ratio * noise * rows.diagonal[columns].mean()
-        return float(background / (background + noise + signals.sum()))
+        variance = self.variance * self.n_outputs
+        background = variance * self.ratio * self._values.sum()
+        return float(background / (background + variance * rows.free_rows + signals.sum()))

@@ -19,6 +19,8 @@ _FIXED_RIDGE = 1e-9
 _LONGEST_STEP = 8.0
 # Weights whose logarithms differ by this, in root mean square, cannot stand for each other.
 _STALE = 0.35
+# One count where hardly any was expected must not set the dispersion of all.
+_LARGEST_PEARSON = 25.0
 
 
 class FamilyStatistics(RowStatistics):
@@ -44,7 +46,7 @@ class FamilyStatistics(RowStatistics):
         self._maximise(np.empty(0, np.int64), np.empty(0), steps=200)
         self._null = self._predictors
         if not self._is_counted:
-            self._least_dispersion = self._sandwich(0.0)
+            self._least_dispersion = self._spread_of_scores(0.0)[0]
         self._learn_dispersion(0.0)
         self._maximise(np.empty(0, np.int64), np.empty(0))
         self._reweigh()
@@ -123,12 +125,14 @@ class FamilyStatistics(RowStatistics):
         held[:, columns] = coefs[:, : columns.size]
         self.centre, self._fixed, self._predictors = held, coefs[:, columns.size :], predictors
 
-    def _sandwich(self, n_fitted: float) -> float:
-        """The variance of the scores, over what the likelihood says it is."""
+    def _spread_of_scores(self, n_fitted: float) -> tuple[float, float]:
+        """Their variance over what the likelihood says it is: in all, and in the mean row."""
         slopes, curvatures = self.likelihood.slopes(self._predictors)
-        squares = (slopes**2 / np.maximum(self.design.rows.counts, 1e-300)).sum()
+        counts, curvatures = self.design.rows.counts, curvatures.sum(axis=0)
+        squares = (slopes**2).sum(axis=0) / np.maximum(counts, 1e-300)
+        pearson = counts @ np.minimum(squares / np.maximum(curvatures, 1e-300), _LARGEST_PEARSON)
         free = max(self.free_rows - n_fitted, self.free_rows / 4, 1e-9)
-        return float(squares / max(curvatures.sum(), 1e-300) * self.n_rows / free)
+        return squares.sum() / max(curvatures.sum(), 1e-300) * self.n_rows / free, pearson / free
 
     def _learn_dispersion(self, n_fitted: float) -> None:
         """Then rescale the outputs, so that the weights of the empty model sum to 1."""
@@ -138,9 +142,9 @@ class FamilyStatistics(RowStatistics):
         )
         least = self.likelihood.least_dispersion
         if least is not None:
-            self._dispersion = max(self._sandwich(n_fitted), least)
+            self._dispersion = max(*self._spread_of_scores(n_fitted), least)
         elif not self._is_counted:
-            self._dispersion = max(self._sandwich(n_fitted), self._least_dispersion)
+            self._dispersion = max(self._spread_of_scores(n_fitted)[0], self._least_dispersion)
         scale = max(self._derivatives(self._null)[1].sum(), 1e-100) ** -0.5
         self.mixing, self._blend = self.mixing * scale, self._blend * scale**2
         self.centre, self._fixed = self.centre / scale, self._fixed / scale

@@ -1,8 +1,4 @@
-"""Strong signals whose missing entries were filled by the mean.
-
-Their linked neighbours predict what was missing, and so look like signals of their own. And of two
-copies, the one with the luckier gaps looks certain. The sets are widened until neither matters.
-"""
+"""Widening the sets where the model tells columns apart and the data does not."""
 
 from __future__ import annotations
 
@@ -11,16 +7,58 @@ import numpy as np
 from .._design import Design
 from .._storage import ALL
 from .._utils.typing import Array
+from .copies import linkage
 from .sets import PURITY, CredibleSet
 from .statistics import Statistics
 
 _SETS_AT_ONCE = 32
+# A larger group stands in if its squared z-scores, less chance's part, fall short by under this.
+_SHORTFALL = 4.0
+
+
+def allow_for_larger_groups(statistics: Statistics, sets: list[CredibleSet]) -> list[CredibleSet]:
+    """Add the groups that fit as well as a set's first, and lost only by having more columns.
+
+    The prior spreads a group's effect over all of them, which is unfair if one column acts.
+    """
+    catalogue, sizes = statistics.units, np.diff(statistics.units.starts)
+    if not sets or sizes.max() == 1:
+        return sets
+    taken, widened = np.zeros(catalogue.count, dtype=bool), []
+    taken[np.concatenate([found.units for found in sets])] = True
+    for found in sets:
+        first, own = found.units[:1], catalogue.columns(found.units)
+        linked = catalogue.sums((linkage(statistics, first) ** 2).sum(axis=0)) > PURITY
+        rivals = np.flatnonzero(linked & ~taken & (sizes > sizes[first]))
+        if rivals.size:
+            compared = np.append(first, rivals)
+            columns, ends = catalogue.columns(compared), sizes[compared].cumsum()
+            order = np.append(columns, np.setdiff1d(own, columns))
+            gram = statistics.gram(order)
+            scores = (
+                statistics.scores[:, order]
+                + (statistics.centre[:, order] * np.isin(order, own)) @ gram
+            )
+            gains = np.empty(compared.size)
+            for place, part in enumerate(map(slice, ends - sizes[compared], ends)):
+                solved = np.linalg.lstsq(gram[part, part], scores[:, part].T, 1e-10)[0]
+                gains[place] = (
+                    solved.T * scores[:, part]
+                ).sum() / statistics.variance - solved.size
+            rivals = rivals[gains[1:] > gains[0] - _SHORTFALL]
+        taken[rivals] = True
+        widened.append(found._replace(units=np.append(found.units, rivals)))
+    return widened
 
 
 def allow_for_filled_entries(
-    statistics: Statistics, sets: list[CredibleSet], inclusion: Array, max_size: float
+    statistics: Statistics, sets: list[CredibleSet], inclusion: Array
 ) -> list[CredibleSet]:
-    """``statistics`` are centred on the posterior mean. A widened set evens out ``inclusion``."""
+    """A strong signal's neighbours predict the entries that the mean filled in it, and so look
+    like signals of their own. And of two copies, the one with the luckier gaps looks certain.
+
+    ``statistics`` are centred on the posterior mean. A widened set evens out its ``inclusion``.
+    """
     design, catalogue = statistics.filled_design(), statistics.units
     if design is None or not sets:
         return sets
@@ -62,10 +100,8 @@ def allow_for_filled_entries(
             inclusion[units] = (
                 max(found.probability, inclusion[units].sum() / (hosts == place).sum()) / units.size
             )
-        if units.size <= max_size:
-            widened.append(
-                found._replace(units=units, effects=found.effects * totals[place] / sizes[place])
-            )
+        effects = found.effects * totals[place] / sizes[place]
+        widened.append(found._replace(units=units, effects=effects))
     return widened
 
 
