@@ -71,13 +71,26 @@ class BaseSelector(SelectorMixin, RegressorMixin, SeenColumns):
         settings = self._settings()
         self._check_parameters()
 
-        draft = object.__new__(type(self))
-        draft.__dict__.update(self.__dict__)
         options = {name: getattr(self, name) for name in DATA_PARAMETERS if hasattr(self, name)}
         options.update(even_scores=self._even_scores, several_targets=hasattr(self, "family"))
         response, classes = check_response(X, y, sample_weight, offset, **options)
+        return self._fit_response(X, y, response, classes, offset is not None, settings, **extra)
+
+    def _fit_response(
+        self: _Self,
+        X: Matrix,
+        y: Any,
+        response: Any,
+        classes: Array | None,
+        has_offset: bool,
+        settings: Settings,
+        **extra: Any,
+    ) -> _Self:
+        """Fit a copy, and take its attributes only once nothing has failed."""
+        draft = object.__new__(type(self))
+        draft.__dict__.update(self.__dict__)
         draft._remember_columns(X, response.features)
-        draft._note_target(classes, offset is not None)
+        draft._note_target(classes, has_offset)
         draft._fit(response, settings, **extra)
         if self._refits:
             found = draft._discoveries()

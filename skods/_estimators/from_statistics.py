@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._storage import Storage
 from .._summaries import read_statistics
+from .._summaries.by_label import in_fitted_order
 from .._utils.parameters import ParameterError, check_choice, check_flag
 from .._utils.typing import Array, Matrix
 from .._utils.warnings import FDRWarning, warn
-from .effects import refitted_effects
 from .families import FamilySelector
 
 _Self = TypeVar("_Self", bound="StatisticsSelector")
@@ -92,19 +93,13 @@ class StatisticsSelector(FamilySelector):
         if response.inflation is not None and self._panel_caution:
             warn(self._panel_caution, FDRWarning)
 
-        draft = object.__new__(type(self))
-        draft.__dict__.update(self.__dict__)
-        draft._remember_columns(response.target, response.features)
+        self._fit_response(response.target, None, response, None, False, settings)
         names = response.features.storage.names
         if names is not None and not all(isinstance(name, str) for name in names):
-            draft._other_names = vars(draft).pop("feature_names_in_").tolist()
-        draft._fill = response.reference.fill if fills else None
-        draft._note_target(None, False)
-        draft._fit(response, settings)
-        draft._refit = refitted_effects(response, draft._discoveries()) if self._refits else None
-        draft._target_names, draft.mismatched_ = None, comparison.mismatched
-        draft._compared_scores = np.array([comparison.z, comparison.expected])
-        self.__dict__ = draft.__dict__
+            self._other_names = self.__dict__.pop("feature_names_in_").tolist()
+        self._fill = response.reference.fill if fills else None
+        self.mismatched_ = comparison.mismatched
+        self._compared_scores = np.array([comparison.z, comparison.expected])
         return self
 
     def _refuse_what_needs_rows(self) -> None:
@@ -117,3 +112,10 @@ class StatisticsSelector(FamilySelector):
         super()._note_target(classes, has_offset)
         for name in ("mismatched_", "_compared_scores"):
             self.__dict__.pop(name, None)
+
+    def _open(self, X: Matrix, names_are_checked: bool = False) -> Storage:
+        """The z-scores may have been of only some of X's columns, and in another order."""
+        names = getattr(self, "feature_names_in_", self._other_names)
+        if self._compared_scores is not None and names is not None and not names_are_checked:
+            X = in_fitted_order(X, names, ~np.isnan(self._compared_scores[0]), self._variants)
+        return super()._open(X, names_are_checked)

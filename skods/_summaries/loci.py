@@ -1,8 +1,8 @@
 """Loci: runs of columns between which a panel's correlations are only chance, and count as zero.
 
-Each strong z-score that no stronger one accounts for is an *anchor*, whose correlations are followed
-outwards until they fade to the level of chance. Runs are cut only beyond that, so columns that are
-in no meaningful order stay together. That costs power, and makes no false signals.
+Each strong z-score that no stronger one accounts for is an *anchor*, whose correlations are
+followed outwards until they fade to the level of chance. Runs are cut only beyond that, so columns
+that are in no meaningful order stay together, which only costs power.
 """
 
 from __future__ import annotations
@@ -87,7 +87,7 @@ def _reaches(
             linked, squares = np.append(linked, tagged), reference.size * row**2
             left = anchor - linked.min() + _fading(squares[: linked.min() - lo][::-1])
             right = linked.max() - anchor + _fading(squares[linked.max() - lo + 1 :])
-            # Correlations that are too small for the panel to show still move a large z's neighbours.
+            # Correlations too small for the panel to show still move a large z's neighbours.
             stretch = math.sqrt(1 + sizes[anchor] ** 2 / reference.size)
             lo, hi = max(lo, anchor - stretch * left), min(hi, anchor + stretch * right + 1)
             reaches.append(_Reach(anchor, tagged.min(), tagged.max(), int(lo), int(hi)))

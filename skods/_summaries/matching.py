@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -60,10 +62,7 @@ class Matching:
                     "them by label, both need labels, as a Series and a frame or a PLINK file have."
                 )
             return [[j] for j in range(size)]
-        places = defaultdict(list)
-        for place, name in enumerate(names):
-            places[str(name)].append(place)
-        options = [places.get(str(label), []) for label in labels]
+        options = places_of(labels, names)
         if not any(options):
             raise ValueError(
                 f"No label of z, such as {labels[0]!r}, is among those of the {self.source}, such "
@@ -126,6 +125,14 @@ class Matching:
             f"{lost.size} of {self._reasons.size} variants are left out: {self._tally()}."
             f"{strongest} If one is a signal, its neighbours are found in its place."
         )
+
+
+def places_of(labels: Iterable[Any], names: Iterable[Any]) -> list[list[int]]:
+    """Where each label is among the names. A number matches its text, as files lose types."""
+    places = defaultdict(list)
+    for place, name in enumerate(names):
+        places[str(name)].append(place)
+    return [places.get(str(label), []) for label in labels]
 
 
 def _other_strand(allele: str) -> str:

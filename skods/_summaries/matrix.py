@@ -21,6 +21,10 @@ _NEGLIGIBLE = 1e-4
 _SLACK = 0.02
 # A repair that changes the entries by more, in root mean square, warns. By the second, it fails.
 _QUIET_REPAIR, _LARGEST_REPAIR = 0.003, 0.05
+# A z contradicts the others if its squared error is this much more than signals could make it.
+_CONTRADICTION = 50.0
+# An entry's error times the largest squared z is about what it can do to the log odds of a column.
+_TOO_COARSE = 0.5
 _ROWS_AT_ONCE = 128
 _PANEL_ADVICE = (
     "If the correlations come from other people, say how many with panel_size. Otherwise check "
@@ -121,7 +125,7 @@ def _look_squared(block: Array, z: Array, n_rows: int) -> bool:
 
     as_squares = np.logaddexp(log_density(r**0.5) - 0.25, log_density(-(r**0.5)) - 1.5)
     evidence = np.clip(as_squares - log_density(r), -3, 3).sum()
-    has_small = np.mean(rows < 2 / math.sqrt(n_rows)) > 0.05 + 1 / z.size
+    has_small = np.mean((rows > 0) & (rows < 0.5 / math.sqrt(n_rows))) > 0.03
     is_measured = np.unique(rows.astype(np.float32)).size > min(z.size + 1, 300)
     return bool(has_small and evidence > (-5 if is_measured else 10))
 
@@ -156,7 +160,7 @@ def _factor(block: Array, ridge: float) -> Array:
     return linalg.cholesky(shifted, lower=True, overwrite_a=True, check_finite=False)
 
 
-def expected_scores(factor: Array, ridge: float, z: Array, n: int) -> Array:
+def expected_scores(block: Array, factor: Array, ridge: float, z: Array, n: int) -> Array:
     """What all others predict of each z, by the study's own correlations. It raises if those could
     not have produced them. ``z`` is the root of n times the correlations with y."""
     solved = linalg.cho_solve((factor, True), z, check_finite=False)
@@ -175,4 +179,28 @@ def expected_scores(factor: Array, ridge: float, z: Array, n: int) -> Array:
             f"n={n}, the columns would explain {explained:.0%} of y's variance. " + _PANEL_ADVICE
         )
     inverse = linalg.lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
-    return z - solved / np.einsum("ij,ij->j", inverse, inverse)
+    errors = solved / np.einsum("ij,ij->j", inverse, inverse)
+    _warn_of_contradiction(block, z, errors * solved)
+    # Rounding errors of size e leave eigenvalues down to about -2 e sqrt(p).
+    if ridge > _NEGLIGIBLE and ridge / (2 * math.sqrt(z.size)) * (z**2).max() > _TOO_COARSE:
+        warn(
+            "The correlations have too few digits for such large z-scores: their errors can decide "
+            "between near copies. Pass more digits, or allow for them with panel_size.",
+            FDRWarning,
+        )
+    return z - errors
+
+
+def _warn_of_contradiction(block: Array, z: Array, gains: Array) -> None:
+    """``gains`` say how much better z fits without each entry. A signal explains as much as that,
+    with another that cancels it; an error in one z takes many columns to explain."""
+    worst = int(gains.argmax())
+    row = block[worst]
+    further = (z - row * z[worst]) ** 2 / np.maximum(1 - row**2, _NEGLIGIBLE)
+    if gains[worst] > z[worst] ** 2 + further.max() + _CONTRADICTION:
+        warn(
+            "The z-scores contradict the correlations, as they would if an allele were flipped or "
+            "the correlations were not the study's own. That can pass for many signals. "
+            + _PANEL_ADVICE,
+            FDRWarning,
+        )

@@ -1,8 +1,8 @@
 """How well a locus's z-scores agree with a panel, by predicting each from its neighbours.
 
-With Q what the signals explain of z, and B rows in the panel, the z-scores vary around their
-predictions as if their covariance were ``(1 + Q / B) (R + floor)``. The diagonal *floor* stands for
-the differences between columns that so few rows miss.
+With B rows in the panel, the z-scores vary around what the signals predict as if their covariance
+were ``inflation * (R + floor)``. The diagonal *floor* stands for the differences between columns
+that so few rows miss. The *inflation* is about ``1 + Q / B``, if the signals explain Q of z.
 """
 
 from __future__ import annotations
@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
+from scipy.ndimage import maximum_filter1d
 
 from .._utils.typing import Array
 from .loci import Locus
@@ -19,21 +20,35 @@ from .reference import Reference
 
 # Each z is predicted from a run of at most so many columns, and from so many anchors.
 _NEIGHBOURS, _MOST_ANCHORS = 400, 30
-# The floor is a column's kurtosis over B, times the likeliest of these.
-_SCALES = 0.5 * 2.0 ** np.arange(0, 14, 0.5)
+# A good panel's floor is a column's kurtosis times `Reference.sampling`. Predictions use the
+# likeliest of these multiples of it.
+_RIDGES = 2.0 ** np.arange(0, 13, 0.25)
+# A panel's errors have heavy tails, so a z that is not simply flipped gets so many floors of slack.
+_SLACK = 3.0
+# The sampler also tries models with a few weak signals more, which add about this much to Q.
+_UNSEEN = 40.0
+# Flags that have not settled by then stay as they are: each round's are valid for its floor.
 _MOST_ROUNDS = 6
 
 
 class Agreement(NamedTuple):
-    """One entry for each column of the locus."""
+    """One entry for each column."""
 
     #: The z-scores, with what the neighbours say in the place of the mismatched ones.
     z: Array
     expected: Array
     mismatched: Array
     floor: Array
-    #: ``1 + Q / B``, for all of them.
-    inflation: float
+    inflation: Array
+    #: The floor, over that of a good panel.
+    scale: Array
+
+    @classmethod
+    def before_checks(cls, z: Array, kept: Array) -> Agreement:
+        """That of all columns, of which those that are not ``kept`` have a z of 0."""
+        values, floor = np.zeros((2, z.size))
+        values[kept] = z[kept]
+        return cls(values, np.full(z.size, np.nan), floor > 0, floor, *np.ones((2, z.size)))
 
 
 def assess_locus(reference: Reference, z: Array, locus: Locus, threshold: float) -> Agreement:
@@ -41,44 +56,61 @@ def assess_locus(reference: Reference, z: Array, locus: Locus, threshold: float)
 
     Errors raise the floor and pass for signals, so all three are estimated in turn.
     """
-    columns, size = locus.columns, reference.size
-    parts = np.array_split(np.arange(columns.size), -(-columns.size // _NEIGHBOURS))
-    runs = [_Run(reference, z, columns[part], locus.anchors) for part in parts]
-    cleaned, rivals = z.copy(), z**2
-    inflation, last = 1 + rivals[columns].max() / size, None
+    columns = locus.columns
+    parts = np.array_split(columns, -(-columns.size // _NEIGHBOURS))
+    runs = [_Run(reference, z, part, locus.anchors) for part in parts]
+    cleaned, residual, rivals = z.copy(), z.copy(), z**2
+    inflation, last = 1 + rivals[columns].max() / reference.size, None
     for _ in range(_MOST_ROUNDS):
-        found = [run.assess(cleaned, rivals, inflation, threshold) for run in runs]
-        values, expected, mismatched, floor = map(np.concatenate, zip(*found))
-        cleaned[columns] = values
-        explained, rivals[columns] = _signals(reference, columns, values, floor, threshold)
-        inflation, state = 1 + explained / size, (mismatched.tobytes(), floor.tobytes())
+        ridges = np.array([run.likeliest_ridge(residual, inflation) for run in runs])
+        found = [
+            run.assess(cleaned, rivals, ridge, inflation, threshold)
+            for run, ridge in zip(runs, ridges)
+        ]
+        cleaned[columns], expected, mismatched, floor = map(np.concatenate, zip(*found))
+        # Where the panel fails, it also fails between that run and the next.
+        scales = maximum_filter1d([run.scale(ridge) for run, ridge in zip(runs, ridges)], 3)
+        scales = scales.repeat([part.size for part in parts])
+        least = scales * reference.kurtosis[columns] * reference.sampling
+        inflation, residual[columns], gains = _signals(
+            reference, columns, cleaned[columns], least, threshold
+        )
+        rivals[columns] = np.maximum(gains, z[columns] ** 2)
+        state = mismatched.tobytes(), ridges.tobytes()
         if state == last:
             break
         last = state
-    return Agreement(values, expected, mismatched, floor, inflation)
+    inflations = np.full(columns.size, inflation * (1 + _UNSEEN / reference.size))
+    return Agreement(
+        cleaned[columns], expected, mismatched, np.maximum(floor, least), inflations, scales
+    )
 
 
 def _signals(
     reference: Reference, columns: Array, z: Array, floor: Array, threshold: float
-) -> tuple[float, Array]:
-    """Forward selection. Returns Q, and what each column explains, or would, given the others."""
+) -> tuple[float, Array, Array]:
+    """Forward selection. Returns the inflation, the residual, and what each column explains, or
+    would, given the others."""
     scales, residual, left = (1 + floor) ** -0.5, z.copy(), np.ones(z.size)
-    factor, leads, explained = np.empty((0, z.size)), [], 0.0
+    factor, leads, inflation = np.empty((0, z.size)), [], 1.0
     while True:
         gains = residual**2 / np.maximum(left, 1e-9)
         best = int(gains.argmax())
-        if gains[best] < 0.75 * threshold * (1 + explained / reference.size):
+        if gains[best] < 0.75 * threshold * inflation:
             break
         row = reference.block(columns[best, None], columns)[0] * scales * scales[best]
         row[best] = 1.0
         row = (row - factor[:, best] @ factor) / math.sqrt(left[best])
         residual -= row * (residual[best] / math.sqrt(left[best]))
-        factor, left, explained = np.vstack([factor, row]), left - row**2, explained + gains[best]
+        factor, left = np.vstack([factor, row]), left - row**2
+        # A rare signal's correlations rest on few rows. A normal column's kurtosis is 3.
+        rarity = math.sqrt(max(floor[best] / reference.sampling / 3, 1.0))
+        inflation += rarity * gains[best] / reference.size
         leads.append(best)
     if leads:
         inverse = np.linalg.inv(factor[:, leads].T @ factor[:, leads])
         gains[leads] = (inverse @ z[leads]) ** 2 / inverse.diagonal()
-    return explained, gains
+    return inflation, residual, gains
 
 
 class _Run:
@@ -86,53 +118,79 @@ class _Run:
 
     def __init__(self, reference: Reference, z: Array, own: Array, anchors: Array) -> None:
         anchors = anchors[~np.isin(anchors, own)][:_MOST_ANCHORS]
-        self.columns, self.count, self.z = np.append(own, anchors), own.size, z[own]
-        self.unit_floor = reference.kurtosis[self.columns] / reference.size
-        roots = self.unit_floor**-0.5
+        self.columns, self.own, self.z = np.append(own, anchors), slice(own.size), z[own]
+        unit_floor = reference.kurtosis[self.columns] * reference.sampling
+        self.size, self.unit_floor, roots = reference.size, unit_floor[self.own], unit_floor**-0.5
         block = reference.block(self.columns) * roots * roots[:, None]
         values, vectors = linalg.eigh(block, driver="evd", check_finite=False)
-        #: The inverse of ``R + scale * unit_floor`` is ``vectors / (values + scale) @ vectors.T``.
+        #: The inverse of ``R + ridge * unit_floor`` is ``vectors / (values + ridge) @ vectors.T``.
         self.values, self.vectors = values.clip(0), vectors * roots[:, None]
 
-    def _scale(self, z: Array, inflation: float) -> float:
-        variances = self.values + _SCALES[:, None]
-        misfits = (z @ self.vectors) ** 2 / (inflation * variances) + np.log(variances)
-        return _SCALES[misfits.sum(axis=1).argmin()]
+    def likeliest_ridge(self, residual: Array, inflation: float) -> float:
+        variances = self.values + _RIDGES[:, None]
+        squares = (residual[self.columns] @ self.vectors) ** 2 / inflation
+        return _RIDGES[(squares / variances + np.log(variances)).sum(axis=1).argmin()]
+
+    def scale(self, ridge: float) -> float:
+        """What is left of the ridge, beyond its standard errors and what even a good panel needs:
+        a regression that uses a share g of the rows has errors ``1 / (1 - g)`` times too small."""
+        inverses = 1 / (self.values + ridge)
+        share, information = min(self.values @ inverses / self.size, 0.99), inverses @ inverses
+        needed = ((1 - share) ** -2 - 1) * (self.values @ inverses**2) / information
+        return max(1.0, ridge - needed - 2 * math.sqrt(2 / information))
 
     def assess(
-        self, cleaned: Array, rivals: Array, inflation: float, threshold: float
+        self, cleaned: Array, rivals: Array, ridge: float, inflation: float, threshold: float
     ) -> tuple[Array, Array, Array, Array]:
-        """The first four fields of `Agreement`. A z that is better explained as a signal, by its
-        entry in ``rivals``, is no error."""
-        z, own = cleaned[self.columns], slice(self.count)
-        scale = self._scale(z, inflation)
-        weighted, z[own] = self.vectors / (self.values + scale), self.z
-        pulls, precisions = weighted @ (z @ self.vectors), (weighted * self.vectors).sum(axis=1)
-        rivals, mismatched = rivals[self.columns[own]], np.zeros(self.count, bool)
-        factor = np.empty((0, z.size))
-        for _ in range(self.count // 2):
-            gains = pulls[own] ** 2 / np.maximum(precisions[own], 1e-9)
-            gains[mismatched | (gains < rivals)] = 0.0
-            worst = int(gains.argmax())
-            if gains[worst] <= threshold * inflation:
-                break
-            root = math.sqrt(precisions[worst])
-            row = (weighted @ self.vectors[worst] - factor[:, worst] @ factor) / root
-            pulls -= row * (pulls[worst] / root)
-            factor, precisions, mismatched[worst] = (
-                np.vstack([factor, row]),
-                precisions - row**2,
-                True,
-            )
-
-        expected = self.z - pulls[own] / np.maximum(precisions[own], 1e-9)
-        values, floor = self.z.copy(), scale * self.unit_floor[own]
-        bad = np.flatnonzero(mismatched)
+        """The first four fields of `Agreement`, with a floor only for the z-scores it replaces."""
+        z, weighted = cleaned[self.columns], self.vectors / (self.values + ridge)
+        z[self.own] = self.z
+        pulls = weighted @ (z @ self.vectors)
+        mismatched, expected = self._flag(
+            weighted, pulls[self.own].copy(), rivals[self.columns[self.own]], inflation, threshold
+        )
+        bad, values, floor = np.flatnonzero(mismatched), self.z.copy(), np.zeros(self.z.size)
         if bad.size:
             covariance = np.linalg.inv(weighted[bad] @ self.vectors[bad].T)
-            expected[bad] = z[bad] - covariance @ (weighted[bad] @ (z @ self.vectors))
-            # A z that fits with the other sign is of the other allele, and as good as any.
-            is_flipped = (z[bad] + expected[bad]) ** 2 < 9 * inflation * covariance.diagonal()
+            expected[bad] = z[bad] - covariance @ pulls[bad]
+            is_flipped = _is_flipped(z[bad], expected[bad], covariance.diagonal(), inflation)
             values[bad] = np.where(is_flipped, -z[bad], expected[bad])
-            floor[bad] = np.maximum(floor[bad], covariance.diagonal() * ~is_flipped)
+            floor[bad] = covariance.diagonal() * ~is_flipped
         return values, expected, mismatched, floor
+
+    def _flag(
+        self, weighted: Array, pulls: Array, rivals: Array, inflation: float, threshold: float
+    ) -> tuple[Array, Array]:
+        """Set the worst z aside, time and again. Also returns what the rest predict of each other.
+
+        One that is better explained as a signal, by its entry in ``rivals``, is no error.
+        """
+        weighted, vectors, z = weighted[self.own], self.vectors[self.own], self.z
+        precisions, factor = (weighted * vectors).sum(axis=1), np.empty((0, z.size))
+        slack = _SLACK * self.unit_floor * (inflation + self.unit_floor * z**2)
+        mismatched = np.zeros(z.size, bool)
+        while True:
+            variances = 1 / np.maximum(precisions, 1e-9)
+            errors = pulls * variances
+            doubt = slack + variances * self.unit_floor * z**2
+            doubt[_is_flipped(z, z - errors, variances, inflation)] = 0.0
+            is_error = ~mismatched & (errors**2 > threshold * (inflation * variances + doubt))
+            gains = errors * pulls * (is_error & (errors * pulls >= rivals))
+            worst = int(gains.argmax())
+            if not gains[worst]:
+                return mismatched, z - errors
+            root = math.sqrt(precisions[worst])
+            row = (weighted @ vectors[worst] - factor[:, worst] @ factor) / root
+            pulls -= row * (pulls[worst] / root)
+            factor, precisions = np.vstack([factor, row]), precisions - row**2
+            mismatched[worst] = True
+
+
+def _is_flipped(z: Array, expected: Array, variances: Array, inflation: float) -> Array:
+    """A z that fits with the other sign is that of the other allele, and then as good as any.
+
+    If it is a signal itself, its neighbours miss the share of it that they leave unexplained.
+    """
+    reach, aligned = 3 * np.sqrt(inflation * variances), -np.sign(z) * expected
+    lowest = np.maximum(np.abs(z) * (1 - variances) - reach, np.abs(z) / 3)
+    return (lowest < aligned) & (aligned < np.abs(z) + reach)

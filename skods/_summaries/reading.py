@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._storage import check_features
+from .._storage.variants import Variants
 from .._utils.progress import Progress
 from .._utils.typing import Array
 from .._utils.warnings import FDRWarning, warn
@@ -15,13 +16,17 @@ from .correlations import Correlations
 from .loci import find_loci
 from .matching import Matching
 from .matrix import checked_block, constant_columns, expected_scores, open_matrix, repaired
-from .neighbours import assess_locus
+from .neighbours import Agreement, assess_locus
 from .reference import MatrixReference, PanelReference, Reference
 from .response import Comparison, SummaryResponse
 from .scores import Scores, check_count, check_scores, given_names
 
 _FEWEST_IN_PANEL = 10
 _MOST_NAMED = 10
+# A z is mismatched above this squared error, in standard deviations, or more among many columns.
+_LEAST_THRESHOLD = 20.0
+# A floor of over so many times that of a good panel warns.
+_POOR_SCALE = 8.0
 # With a larger share of the z-scores mismatched, the others cannot be trusted to correct them.
 _MOST_MISMATCHED = 0.05
 
@@ -42,53 +47,58 @@ def read_statistics(
         raise ValueError("Give exactly one of correlations and panel.")
     scores, n = check_scores(z, alleles), check_count("n", n, 3)
     # Each column's correlation with y, times the root of n, is what varies as a normal does.
-    normal = math.sqrt(n) * scores.z / np.hypot(scores.z, math.sqrt(n - 1 - center))
-    expected = None
+    degrees = n - 1 - center
+    normal = math.sqrt(n) * scores.z / np.hypot(scores.z, math.sqrt(degrees))
+    is_own = panel is None and panel_size is None
     if panel is not None:
-        matching, reference = _read_panel(scores, panel, panel_size, center)
+        matching, reference = _read_panel(scores, panel, panel_size, n, center)
     else:
-        size = n if panel_size is None else check_count("panel_size", panel_size, _FEWEST_IN_PANEL)
+        size = n if is_own else check_count("panel_size", panel_size, _FEWEST_IN_PANEL)
         matching, block = _read_matrix(scores, correlations, size)
         block, factor, ridge = repaired(block)
-        reference = MatrixReference(block, matching, size)
-        if panel_size is None:
-            expected = np.full(normal.size, np.nan)
-            expected[matching.kept] = expected_scores(factor, ridge, normal[matching.kept], n)
-        del factor
-    matching.warn_of_left_out()
+        reference = MatrixReference(block, matching, size, n)
 
-    kept, variants, values = matching.kept, matching.variants(), np.zeros(normal.size)
-    values[kept], floor, mismatched = (
-        normal[kept],
-        np.zeros(normal.size),
-        np.zeros(normal.size, bool),
-    )
-    if expected is not None:
-        loci, inflation = [kept], None
+    kept, variants = matching.kept, matching.variants()
+    whole = Agreement.before_checks(normal, kept)
+    if is_own:
+        loci, whole.expected[kept] = [kept], expected_scores(block, factor, ridge, normal[kept], n)
     else:
         order = kept[np.argsort(matching.places[kept])]
-        found = find_loci(reference, values, order, variants)
-        loci, threshold = [locus.columns for locus in found], max(20, 2 * math.log(50 * kept.size))
-        expected, inflation = np.full(normal.size, np.nan), np.ones(normal.size)
-        for locus in found:
-            progress.check()
-            agreement = assess_locus(reference, values, locus, threshold)
-            for array, part in zip((values, expected, mismatched, floor, inflation), agreement):
-                array[locus.columns] = part
-        progress.say(
-            f"{len(loci)} loci; the panel adds {inflation.max() - 1:.0%} to the noise, at most"
-        )
-
-    storage = Correlations(reference, loci, floor, matching.names)
+        loci = _allow_for_panel(reference, whole, order, variants, progress)
+    storage = Correlations(reference, loci, whole.floor, matching.names)
     storage.variants = variants
-    comparison = _compare(scores.z, expected / math.sqrt(n), mismatched, n - 1 - center)
+
+    predicted = whole.expected * np.sqrt(degrees / np.maximum(n - whole.expected**2, 1e-12))
+    given = np.where(np.isnan(predicted), np.nan, scores.z)
+    comparison = Comparison(given, predicted, np.flatnonzero(whole.mismatched))
+    matching.warn_of_left_out()
     _warn_of_mismatches(storage, comparison)
-    b = values / math.sqrt(n)
+    _warn_of_poor_panel(storage, whole.scale)
+    b, inflation = whole.z / math.sqrt(n), None if is_own else whole.inflation
     return SummaryResponse(storage, b, n, inflation, center, groups), comparison
 
 
+def _allow_for_panel(
+    reference: Reference,
+    whole: Agreement,
+    columns: Array,
+    variants: Variants | None,
+    progress: Progress,
+) -> list[Array]:
+    """Fill in ``whole`` for these columns, and return their loci."""
+    loci = find_loci(reference, whole.z, columns, variants)
+    threshold = max(_LEAST_THRESHOLD, 2 * math.log(50 * columns.size))
+    for locus in loci:
+        progress.check()
+        for array, part in zip(whole, assess_locus(reference, whole.z, locus, threshold)):
+            array[locus.columns] = part
+    largest = whole.inflation.max()
+    progress.say(f"{len(loci)} loci; the panel multiplies their noise by up to {largest:.3g}")
+    return [locus.columns for locus in loci]
+
+
 def _read_panel(
-    scores: Scores, panel: Any, panel_size: Any, center: bool
+    scores: Scores, panel: Any, panel_size: Any, n: int, center: bool
 ) -> tuple[Matching, Reference]:
     storage = check_features(panel)
     if panel_size is not None and check_count("panel_size", panel_size, 1) != storage.n_rows:
@@ -102,7 +112,7 @@ def _read_panel(
     matching = Matching(scores, "panel", storage.n_features, names, storage.variants)
     if storage.n_rows == storage.n_features and _is_symmetric(storage):
         raise ValueError("panel is a symmetric matrix, not rows of data. Pass it as correlations.")
-    return matching, PanelReference(storage, matching, center)
+    return matching, PanelReference(storage, matching, n, center)
 
 
 def _is_symmetric(storage: Any) -> bool:
@@ -120,12 +130,6 @@ def _read_matrix(scores: Scores, correlations: Any, size: int) -> tuple[Matching
     return matching, checked_block(matrix, matching.places[kept], scores.z[kept], size)
 
 
-def _compare(z: Array, expected: Array, mismatched: Array, degrees: int) -> Comparison:
-    """From the ``expected`` correlations with y."""
-    expected = expected * np.sqrt(degrees / np.maximum(1 - expected**2, 1e-12))
-    return Comparison(np.where(np.isnan(expected), np.nan, z), expected, np.flatnonzero(mismatched))
-
-
 def _warn_of_mismatches(storage: Correlations, comparison: Comparison) -> None:
     z, expected, columns = comparison
     if not columns.size:
@@ -134,12 +138,27 @@ def _warn_of_mismatches(storage: Correlations, comparison: Comparison) -> None:
     named = ", ".join(
         f"{storage.describe(j)} ({z[j]:.1f}, not {expected[j]:.1f})" for j in worst.tolist()
     )
+    count = (
+        "1 z-score contradicts its"
+        if columns.size == 1
+        else f"{columns.size} z-scores contradict their"
+    )
     message = (
-        f"{columns.size} z-scores contradict their neighbours', and are discounted: {named}"
-        f"{', and more' * (columns.size > worst.size)}. See mismatched_ and plot.plot_mismatch, and "
-        "check their alleles."
+        f"{count} neighbours: {named}{', and more' * (columns.size > worst.size)}. What they "
+        "predict is used instead. Check the alleles, and see mismatched_ and plot.plot_mismatch."
     )
     if columns.size > max(3, _MOST_MISMATCHED * np.count_nonzero(storage.labels >= 0)):
-        warn(f"{message} So many mean that the panel does not suit the study.", FDRWarning)
+        warn(f"{message} With so many, the others may be wrong too.", FDRWarning)
     else:
         warn(message)
+
+
+def _warn_of_poor_panel(storage: Correlations, scales: Array) -> None:
+    if scales.max() > _POOR_SCALE:
+        warn(
+            f"The z-scores that follow {storage.describe(int(scales.argmax()))} differ from "
+            f"what the panel predicts by {scales.max():.0f} times the variance that its size "
+            "accounts for. That is allowed for only roughly, and costs power. It happens with a "
+            "panel of other ancestry, when n differs between variants, or with unaligned alleles.",
+            FDRWarning,
+        )

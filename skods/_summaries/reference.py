@@ -21,6 +21,8 @@ _USUAL_KURTOSIS = 10.0
 class Reference(ABC):
     #: The number of rows behind the correlations.
     size: int
+    #: The variance of a small correlation's difference between those rows and the study's.
+    sampling: float
     #: Each column's fourth moment over its squared variance: ``1 / (2 f (1 - f))`` for a variant
     #: of frequency f. It says how few rows its correlations rest on.
     kurtosis: Array
@@ -36,12 +38,12 @@ class Reference(ABC):
 
 
 class MatrixReference(Reference):
-    def __init__(self, matrix: Array, matching: Matching, size: int) -> None:
+    def __init__(self, matrix: Array, matching: Matching, size: int, n: int) -> None:
         """``matrix`` holds only the columns that are kept."""
         count = matching.places.size
         self._matrix, self._places, self.size = matrix, np.zeros(count, np.int64), size
         self._places[matching.kept] = np.arange(len(matrix))
-        self.kurtosis = np.full(count, _USUAL_KURTOSIS)
+        self.kurtosis, self.sampling = np.full(count, _USUAL_KURTOSIS), 1 / size + 1 / n
         self.mean, self.fill, self.inverse_scale = np.zeros(count), np.zeros(count), np.ones(count)
 
     def block(self, few: Array, many: Array | None = None) -> Array:
@@ -51,9 +53,9 @@ class MatrixReference(Reference):
 class PanelReference(Reference):
     """It reads only the matched columns, and fills in their missing entries with their means."""
 
-    def __init__(self, storage: Storage, matching: Matching, center: bool) -> None:
+    def __init__(self, storage: Storage, matching: Matching, n: int, center: bool) -> None:
         self.size, self._places, self._signs = storage.n_rows, matching.places, matching.signs
-        kept, storage = matching.kept, storage.held()
+        kept, storage, self.sampling = matching.kept, storage.held(), 1 / self.size + 1 / n
         fill, spread, kurtosis = _moments(storage, np.sort(self._places[kept]), center)
         rows, mean = Rows(np.ones(self.size)), fill if center else None
         self._design = design = ScaledDesign(storage.filled(fill), rows, mean, spread, True)

@@ -5,6 +5,7 @@ Each function draws on ``ax``, or on a new figure, and returns the axes.
 
 from ._bars import plot_coefficients, plot_scores
 from ._inclusion import plot_inclusion
+from ._mismatch import plot_mismatch
 from ._solution import plot_convergence, plot_correlations
 from ._tuning import plot_cv, plot_path
 
@@ -14,6 +15,7 @@ __all__ = [
     "plot_correlations",
     "plot_cv",
     "plot_inclusion",
+    "plot_mismatch",
     "plot_path",
     "plot_scores",
 ]

@@ -8,12 +8,15 @@ import numpy as np
 
 from ..._summaries import SummaryResponse
 from ..._utils.typing import Array
+from ..._utils.warnings import warn
 from ..statistics import Statistics
 from ..units import Units
 from .rows import canonical_axes, units_of
 
 # However large the study, an entry of A costs no more than one on so many rows.
 _MOST_PRODUCTS = 1000
+# A z above the first is plainly a signal, and one under the second is seldom found.
+_PLAIN, _FAINT = 10.0, 4.5
 
 
 class SummaryStatistics(Statistics):
@@ -35,6 +38,7 @@ class SummaryStatistics(Statistics):
             self.degrees = response.degrees
         else:
             self._scales = np.sqrt(response.inflation / response.n_samples)
+            _warn_if_drowned(response, response.inflation)
         b = design.correlate(response.target[None] / self._scales)
         self.mixing = canonical_axes(b)
         self._b = self.scores = self.mixing.T @ b
@@ -46,6 +50,9 @@ class SummaryStatistics(Statistics):
 
     def gram(self, columns: Array) -> Array:
         return self.design.gram(columns)
+
+    def correlations(self, columns: Array) -> Array:
+        return self._reference.block(columns) if self.design.groups is None else self.gram(columns)
 
     def _cross(self, columns: Array) -> Array:
         return self.design.cross(columns)
@@ -64,3 +71,17 @@ class SummaryStatistics(Statistics):
 
     def column_units(self) -> Array:
         return units_of(self.design) * self._scales
+
+
+def _warn_if_drowned(response: SummaryResponse, inflation: Array) -> None:
+    sizes = np.abs(response.target) * math.sqrt(response.n_samples)
+    for level in np.unique(inflation[sizes > _PLAIN]).tolist():
+        strongest = int((sizes * (inflation == level)).argmax())
+        if sizes[strongest] < _FAINT * math.sqrt(level):
+            warn(
+                "The panel is too small, or fits too poorly, for the locus of "
+                f"{response.design.storage.describe(strongest)}: its errors multiply the variance "
+                f"of the z-scores by {level:.0f}, which can hide even the strongest signal there. "
+                "Use a larger panel."
+            )
+            return
