@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._fitting.duplicates import NEAR_COPY
 from .._utils.columns import NO_COLUMNS
 from .._utils.typing import Array
 from .copies import normalised
@@ -20,6 +21,8 @@ from .widening import allow_for_filled_entries, allow_for_larger_groups
 
 # The least correlation in a larger set is taken among so many of its members.
 _MOST_COMPARED = 3000
+# The variance of two columns' log likelihood ratio, under which they are copies.
+_SAME_FIT = 0.25
 
 
 class Found(NamedTuple):
@@ -56,11 +59,29 @@ def choose_sets(ensemble: Ensemble, fdr: float, max_size: float) -> list[Found]:
         offset += region.units.size
     probabilities, sizes = (np.array([option[i] for option in options]) for i in (1, 2))
     chosen = pack(members, probabilities, sizes, fdr)
+    free = [np.ones(region.units.size, dtype=bool) for region in ensemble.regions]
+    for i in chosen.tolist():
+        free[places[i]][options[i].units] = False
     sets = []
-    for i in chosen[np.lexsort((sizes[chosen], -probabilities[chosen]))].tolist():
-        held = ensemble.tallies[places[i]].held[:, :, options[i].units]
-        sets.append(Found(places[i], options[i].units, held.any(axis=2).mean(axis=1)))
-    return sets
+    for i in chosen[np.argsort(sizes[chosen], kind="stable")].tolist():
+        place, units = places[i], options[i].units
+        copies = np.flatnonzero(free[place] & _indistinguishable(ensemble, place, units[0]))
+        units, free[place][copies] = np.append(units, copies), False
+        shares = ensemble.tallies[place].held[:, :, units].any(axis=2).mean(axis=1)
+        sets.append(Found(place, units, shares))
+    return sorted(sets, key=lambda found: -found.shares.mean())
+
+
+def _indistinguishable(ensemble: Ensemble, place: int, unit: int) -> Array:
+    """The region's units that are as probable as ``unit``, whichever the draws happened to hit."""
+    evidence, tally = ensemble.regions[place].evidence, ensemble.tallies[place]
+    own, sizes = evidence.starts[unit], np.diff(evidence.starts)
+    effect = tally.products[own].trace() / tally.held[:, :, unit].sum()
+    squared_z = effect * evidence.gram[own, own] / ensemble.statistics.variance
+    links = evidence.links(np.array([unit]), np.arange(sizes.size))[0]
+    alike = (sizes * sizes[unit] == 1) & (evidence.kinds == SIGNAL) & (links > NEAR_COPY)
+    alike &= evidence.weights > evidence.weights[unit] - 1
+    return alike & (squared_z * (1 - links**2) < _SAME_FIT)
 
 
 def summarise(

@@ -48,6 +48,11 @@ class NegativeBinomial(ExactLikelihood):
         up, down = expit(predictors - log_size), expit(log_size - predictors)
         return counts * down - sizes * up, (counts + sizes) * up * down
 
+    def pearson_squares(self, predictors: Array) -> Array:
+        """Each row's squared residual over its variance, times its weight."""
+        variances = self.data[1] * expit(predictors[0] - self.data[2])
+        return self.slopes(predictors)[0][0] ** 2 / np.maximum(variances, 1e-300)
+
     def dispersed(self, predictors: Array, n_fitted: float) -> NegativeBinomial:
         """With the size that maximises the adjusted profile likelihood (Cox and Reid 1987)."""
         values, places = np.unique(self._y, return_inverse=True)

@@ -176,7 +176,7 @@ class BackgroundStatistics(Statistics):
     def unrestrained(self, leads: Array) -> BackgroundStatistics | None:
         binds = self._ceiling < LARGEST_RATIO and self.ratio > 0.9 * self._ceiling
         self._ceiling = LARGEST_RATIO
-        return self.fitted(leads) if binds else None
+        return self.fitted(leads) if binds or self.rows.unrestrained(leads) else None
 
     def _whitened(self, columns: Array) -> Array:
         """The rooted columns, less what the background would take of them."""

@@ -46,8 +46,8 @@ class FamilyStatistics(RowStatistics):
         self._maximise(np.empty(0, np.int64), np.empty(0), steps=200)
         self._null = self._predictors
         if not self._is_counted:
-            self._least_dispersion = self._spread_of_scores(0.0)[0]
-        self._learn_dispersion(0.0)
+            self._least_dispersion = self._spread_of_scores(0.0)
+        self._learn_dispersion(0.0, is_first=True)
         self._maximise(np.empty(0, np.int64), np.empty(0))
         self._reweigh()
         axes = canonical_axes(self.scores)
@@ -125,26 +125,36 @@ class FamilyStatistics(RowStatistics):
         held[:, columns] = coefs[:, : columns.size]
         self.centre, self._fixed, self._predictors = held, coefs[:, columns.size :], predictors
 
-    def _spread_of_scores(self, n_fitted: float) -> tuple[float, float]:
-        """Their variance over what the likelihood says it is: in all, and in the mean row."""
-        slopes, curvatures = self.likelihood.slopes(self._predictors)
-        counts, curvatures = self.design.rows.counts, curvatures.sum(axis=0)
-        squares = (slopes**2).sum(axis=0) / np.maximum(counts, 1e-300)
-        pearson = counts @ np.minimum(squares / np.maximum(curvatures, 1e-300), _LARGEST_PEARSON)
-        free = max(self.free_rows - n_fitted, self.free_rows / 4, 1e-9)
-        return squares.sum() / max(curvatures.sum(), 1e-300) * self.n_rows / free, pearson / free
+    def _degrees(self, n_fitted: float) -> float:
+        return max(self.free_rows - n_fitted, self.free_rows / 4, 1e-9)
 
-    def _learn_dispersion(self, n_fitted: float) -> None:
+    def _spread_of_scores(self, n_fitted: float) -> float:
+        """Their variance over what the likelihood says it is."""
+        slopes, curvatures = self.likelihood.slopes(self._predictors)
+        squares = (slopes**2 / np.maximum(self.design.rows.counts, 1e-300)).sum()
+        return squares / max(curvatures.sum(), 1e-300) * self.n_rows / self._degrees(n_fitted)
+
+    def _spread_of_counts(self, n_fitted: float) -> float:
+        """The same in the mean row, which is what a rare column sees."""
+        squares = self.likelihood.pearson_squares(self._predictors)
+        capped = np.minimum(squares, _LARGEST_PEARSON * self.design.rows.counts)
+        return capped.sum() / self._degrees(n_fitted)
+
+    def _learn_dispersion(self, n_fitted: float, is_first: bool = False) -> None:
         """Then rescale the outputs, so that the weights of the empty model sum to 1."""
         n_fitted += self.spent
         self.likelihood = self.likelihood.dispersed(
             self._predictors, n_fitted + len(self._fixed_rows)
         )
-        least = self.likelihood.least_dispersion
+        least, self._is_restrained = self.likelihood.least_dispersion, False
         if least is not None:
-            self._dispersion = max(*self._spread_of_scores(n_fitted), least)
+            spreads = self._spread_of_scores(n_fitted), self._spread_of_counts(n_fitted)
+            self._dispersion = max(*spreads, least)
+            # Before there are leads, strong signals would pass for dispersion and stay hidden.
+            if is_first and self._dispersion > (limit := max(min(*spreads, 1.0), least)):
+                self._dispersion, self._is_restrained = limit, True
         elif not self._is_counted:
-            self._dispersion = max(self._spread_of_scores(n_fitted)[0], self._least_dispersion)
+            self._dispersion = max(self._spread_of_scores(n_fitted), self._least_dispersion)
         scale = max(self._derivatives(self._null)[1].sum(), 1e-100) ** -0.5
         self.mixing, self._blend = self.mixing * scale, self._blend * scale**2
         self.centre, self._fixed = self.centre / scale, self._fixed / scale
@@ -207,6 +217,9 @@ class FamilyStatistics(RowStatistics):
                 break
         twin._reweigh()
         return twin
+
+    def unrestrained(self, leads: Array) -> FamilyStatistics | None:
+        return self.fitted(leads) if self._is_restrained else None
 
     def _start_from_the_better(self, centre: Array) -> None:
         """Dropping a column can leave the others far off, and so can the quadratic's step."""

@@ -1,0 +1,124 @@
+"""Inputs on which an approximation or a cap would give confident, wrong sets."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.special import expit
+from sklearn.utils.class_weight import compute_sample_weight
+
+from skods import CredibleSetSelector, FDRWarning
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def fit(X, y, weights=None, **settings):
+    return CredibleSetSelector(0.05, random_state=0, **settings).fit(X, y, weights)
+
+
+def sure_sets(model):
+    """A target leaves room for a doubtful set beside many certain ones."""
+    sets = zip(model.sets_, model.set_probabilities_)
+    return sorted(found.tolist() for found, chance in sets if chance > 0.9)
+
+
+def test_a_hundred_signals_in_blocks_of_four_copies():
+    rng = np.random.default_rng(0)
+    X, signals = rng.standard_normal((1000, 1500)), np.sort(rng.choice(1500, 100, replace=False))
+    y = 0.3 * X[:, signals].sum(axis=1) + rng.standard_normal(1000)
+    model = fit(X.repeat(4, axis=1), y)
+    blocks = [list(range(4 * j, 4 * j + 4)) for j in signals]
+    assert all(block in sure_sets(model) for block in blocks) and len(model.sets_) <= 106
+
+
+@pytest.mark.parametrize(("count", "blur"), [(600, 0.003), (5000, 0.0), (5000, 0.003)])
+def test_a_crowd_of_copies_is_one_set_and_hides_nothing(count, blur):
+    rng = np.random.default_rng(1)
+    X = rng.standard_normal((300, 50))
+    y = X[:, 0] + 0.5 * X[:, 1] - 0.5 * X[:, 2] + rng.standard_normal(300)
+    model = fit(np.hstack([X, X[:, :1] + blur * rng.standard_normal((300, count))]), y)
+    assert sure_sets(model) == [[0, *range(50, 50 + count)], [1], [2]]
+    assert model.inclusion_probabilities_[50:].max() < 3 / count
+
+
+def test_nothing_but_near_copies():
+    rng = np.random.default_rng(2)
+    X = rng.standard_normal((300, 1)) + 0.003 * rng.standard_normal((300, 100))
+    assert sure_sets(fit(X, X[:, 0] + rng.standard_normal(300))) == [list(range(100))]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_low_and_high_counts(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.binomial(2, 0.3, (2000, 50))
+    assert fit(X, rng.poisson(0.02, 2000), family="poisson").sets_ == []
+    assert sure_sets(fit(X, rng.poisson(3 * X[:, 0]), family="poisson")) == [[0]]
+    overdispersed = rng.poisson(rng.gamma(0.3, 20, 2000))
+    assert fit(X, overdispersed, family="poisson").sets_ == []
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("coef", [(2.5, 1.5, -1), (4, -2, 1)])
+def test_strong_effects_on_counts(coef, seed):
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((200, 100))
+    model = fit(X, rng.poisson(np.exp(X[:, :3] @ coef)), family="poisson")
+    assert sure_sets(model) == [[0], [1], [2]]
+    assert_allclose(model.coef_[:3], coef, atol=0.1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("risk", [0.8, 1.0])
+def test_a_rare_variant_with_a_high_risk(risk, seed):
+    rng = np.random.default_rng(seed)
+    X = rng.binomial(2, 0.3, (2000, 50))
+    X[:, 0] = np.arange(2000) < 20
+    model = fit(X, rng.random(2000) < np.where(X[:, 0], risk, 0.02), family="binomial")
+    assert sure_sets(model) == [[0]] and 3 < model.coef_[0] < 50
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_effects_that_nearly_separate_the_classes(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((200, 50))
+    y = rng.random(200) < expit(X[:, :3] @ [8, 8, -8])
+    assert sure_sets(fit(X, y, family="binomial")) == [[0], [1], [2]]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_balanced_class_weights_on_noise(seed):
+    rng = np.random.default_rng(seed)
+    X, y = rng.standard_normal((1000, 50)), rng.random(1000) < 0.03
+    weights = compute_sample_weight("balanced", y)
+    assert fit(X, y, weights, family="binomial", weight_kind="precision").sets_ == []
+
+
+def test_a_group_that_takes_most_of_the_rows():
+    rng = np.random.default_rng(0)
+    X, groups = rng.standard_normal((200, 150)), np.arange(150).clip(119)
+    noise = rng.standard_normal(200)
+    model = fit(X, 0.5 * X[:, :120].sum(axis=1) + noise, groups=groups, n_chains=2)
+    assert sure_sets(model) == [list(range(120))]
+    assert fit(X, noise, groups=groups, n_chains=2).sets_ == []
+    with pytest.warns(FDRWarning, match="would fit any y"):
+        fit(X[:100], noise[:100], groups=groups, n_chains=2)
+
+
+def test_signals_that_no_set_can_name():
+    rng = np.random.default_rng(0)
+    factor = rng.standard_normal((60, 1))
+    X = factor + 1.2 * rng.standard_normal((60, 3000))
+    with pytest.warns(UserWarning, match=r"there are signals.*most probable are column \d+ \("):
+        assert fit(X, factor[:, 0] > 0, family="binomial").sets_ == []
+    assert fit(X, rng.random(60) < 0.5, family="binomial").sets_ == []
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"n_chains": 10**9}, "n_chains must be at most"),
+        ({"groups": np.zeros(20_000, int)}, "groups must be at most 2000 columns each"),
+    ],
+)
+def test_absurd_sizes_are_refused(settings, message):
+    with pytest.raises(ValueError, match=message):
+        fit(np.eye(10, 20_000), np.arange(10.0), **settings)
