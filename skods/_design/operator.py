@@ -133,7 +133,7 @@ class Gram(ABC):
     @lazy
     def mean_diagonal(self) -> float:
         """The scale of A: 1 for standardised columns."""
-        return float(self.diagonal.sum() / max(1, np.count_nonzero(self.diagonal))) or 1.0
+        return dot(self.scales, self.scales) / max(1, int(np.count_nonzero(self.scales))) or 1.0
 
     @lazy
     def norm(self) -> float:

@@ -121,7 +121,11 @@ class Storage(ABC):
 
     def gram(self, shift: Array, weights: Array, columns: Array, n_new: int) -> Array:
         """Weighted inner products of the last ``n_new`` shifted ``columns`` with all of them."""
-        out, weight = np.zeros((n_new, columns.size)), greatest(weights)
+        weight = greatest(weights)
+        if least(weights) == weight and self.n_stored <= BLOCK_ENTRIES:  # as in most small fits
+            block = self.scaled(ALL, columns, shift)
+            return weight * (block[:, -n_new:].T @ block)
+        out = np.zeros((n_new, columns.size))
         # A block as large as the result costs little more memory, and saves passes over the result.
         for rows in slices(self.n_rows, max(64, n_new, BLOCK_ENTRIES // columns.size)):
             block = self.scaled(rows, columns, shift)

@@ -12,7 +12,7 @@ import numpy as np
 from .._utils.threads import run_pieces, slices
 from .._utils.typing import Array
 from . import passes, tallies
-from .base import MISSING_CALL, Storage, first_with_missing_call
+from .base import ALL, MISSING_CALL, Storage, first_with_missing_call
 
 _PIECE_ENTRIES = 2**27  # of a piece of a pass, between which Ctrl-C is noticed
 _PIECE_COLUMNS = 8192  # so that a piece's running sums stay in the cache
@@ -51,6 +51,8 @@ class DenseStorage(Storage):
             part = self.X[rows[:, None], columns].astype(np.float64, copy=False)
         elif self.X[rows].flags.c_contiguous:  # indexing would cross the rows for each column
             part = self.X[rows].take(columns, axis=1).astype(np.float64, copy=False)
+        elif rows == ALL and self.X.flags.f_contiguous:
+            part = self.X.T.take(columns, axis=0).T.astype(np.float64, copy=False)
         else:
             part = self.X[rows, columns].astype(np.float64, copy=False)
         if self.fill is not None:

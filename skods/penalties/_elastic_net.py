@@ -5,8 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from .._utils.columns import Columns
+from .._utils.lazy import lazy
 from .._utils.parameters import check_number
 from .._utils.typing import Array, exported_from
+from .._utils.vectors import dot
 from ._base import CompiledPenalty, Norm
 from ._face import Face
 from ._l1 import L1, L1Term, soft_threshold
@@ -63,7 +65,7 @@ class _ElasticNetTerm(Term):
         self.strong_convexity = 1.0 - l1_ratio
 
     def value(self, w: Array) -> float:
-        return float(self.l1_ratio * np.abs(w).sum() + self.strong_convexity * (w * w).sum() / 2)
+        return dot(np.abs(w), self._kinks.levels) + self.strong_convexity * dot(w, w) / 2
 
     def face(self, w: Array) -> Face:
         members = np.flatnonzero(w)
@@ -73,8 +75,11 @@ class _ElasticNetTerm(Term):
         return Face(members, gradient, self.strong_convexity * np.eye(members.size))
 
     def kinks(self) -> Polytope | None:
-        levels = np.full(self.size, self.l1_ratio)
-        return Polytope(levels, np.ones(self.size)) if self.l1_ratio else None
+        return self._kinks if self.l1_ratio else None
+
+    @lazy
+    def _kinks(self) -> Polytope:
+        return Polytope(np.full(self.size, self.l1_ratio), np.ones(self.size))
 
     def _restrict(self, columns: Array) -> Term:
         return _ElasticNetTerm(self.l1_ratio, columns.size)

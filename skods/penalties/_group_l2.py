@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._utils.columns import Columns, in_order_of
+from .._utils.columns import NO_COLUMNS, Columns, in_order_of
 from .._utils.parameters import check_weights
 from .._utils.typing import Array, exported_from
+from .._utils.vectors import dot
 from ._base import CompiledNorm
 from ._face import Face
-from ._term import ProxData, Term, WeightedTerm, prox_kernel
+from ._term import ProxData, Term, WeightedTerm, prox_kernel, renumbered
 
 
 @exported_from("skods.penalties")
@@ -75,7 +76,7 @@ class _GroupTerm(WeightedTerm):
     def __init__(self, membership: Array, weights: Array) -> None:
         self.membership = membership.astype(np.int64)
         super().__init__(weights, membership.size, self.membership)
-        self.free = np.flatnonzero(weights[membership] == 0)
+        self.free = NO_COLUMNS if self.is_even else (weights[membership] == 0).nonzero()[0]
 
     def part_sums(self, x: Array) -> Array:
         return np.bincount(self.membership, x)
@@ -84,7 +85,7 @@ class _GroupTerm(WeightedTerm):
         return np.sqrt(self.part_sums(w * w))
 
     def value(self, w: Array) -> float:
-        return float((self.weights * self._group_norms(w)).sum())
+        return dot(self.weights, self._group_norms(w))
 
     def priority(self, z: Array) -> Array:
         return (self._group_norms(self.magnitudes(z)) * self.inverse_weights)[self.membership]
@@ -98,5 +99,5 @@ class _GroupTerm(WeightedTerm):
         return Face(members, weights * units, across * (weights / norms))
 
     def _restrict(self, columns: Array) -> Term:
-        present, membership = np.unique(self.membership[columns], return_inverse=True)
+        present, membership = renumbered(self.membership[columns])
         return _GroupTerm(membership, self.weights[present])

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._utils.columns import NO_COLUMNS, Columns
 from .._utils.jit import kernel
+from .._utils.lazy import lazy
 from .._utils.parameters import check_weights
 from .._utils.typing import Array, exported_from
 from .._utils.vectors import dot
@@ -81,6 +82,10 @@ class L1Term(WeightedTerm):
         return Face(members, self.weights[members] * np.sign(w[members]))
 
     def polytope(self) -> Polytope:
+        return self._polytope
+
+    @lazy
+    def _polytope(self) -> Polytope:
         return Polytope(np.ones(self.size), self.weights)
 
     def _restrict(self, columns: Array) -> Term:

@@ -15,7 +15,7 @@ from .._utils.vectors import sort_descending
 from ._base import CompiledNorm
 from ._lambdas import resolve_lambdas
 from ._sorted_l1 import SortedL1Term
-from ._term import OrderedTerm, ProxData, Term, prox_kernel
+from ._term import OrderedTerm, ProxData, Term, prox_kernel, renumbered
 
 
 @exported_from("skods.penalties")
@@ -145,5 +145,5 @@ class SortedGroupTerm(OrderedTerm):
         return (self._group_norms(self.magnitudes(z)) / self.weights)[self.membership]
 
     def _restrict(self, columns: Array) -> Term:
-        present, membership = np.unique(self.membership[columns], return_inverse=True)
+        present, membership = renumbered(self.membership[columns])
         return SortedGroupTerm(self.lambdas[: present.size], membership, self.weights[present])

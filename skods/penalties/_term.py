@@ -10,7 +10,7 @@ import numpy as np
 from numba import types
 
 from .._utils.columns import NO_COLUMNS
-from .._utils.jit import VECTOR, Callback
+from .._utils.jit import VECTOR, Callback, kernel
 from .._utils.typing import Array
 from .._utils.vectors import greatest, least
 from ._face import Face
@@ -25,6 +25,12 @@ PROX = types.FunctionType(_SIGNATURE)
 
 def prox_kernel(function: Callable[[Array, float, ProxData, Array], None]) -> Callback:
     return Callback(function, _SIGNATURE)
+
+
+def renumbered(labels: Array) -> tuple[Array, Array]:
+    """The distinct ``labels``, and each one's place among them."""
+    present = np.bincount(labels).nonzero()[0]
+    return present, present.searchsorted(labels)
 
 
 class Polytope(NamedTuple):
@@ -126,6 +132,9 @@ class Term(ABC):
     def _restrict(self, columns: Array) -> Term:
         raise NotImplementedError
 
+    def is_copy_of(self, other: Term) -> bool:
+        return self.data[0] is other.data[0] and self.data[2] == other.data[2] and type(self) is type(other)
+
     def copy(self) -> Term:
         """The same function with scratch of its own."""
         twin = object.__new__(type(self))
@@ -160,8 +169,16 @@ class WeightedTerm(Term):
 
     def misalignment(self, x: Array, z: Array, scales: Array) -> float:
         """The gap counts each part by its weight. This counts it by its effect on the fit."""
-        effects = np.sqrt(self.part_sums((x * scales) ** 2))
+        effects = np.sqrt(self.part_sums(np.square(x * scales)))
         values = self.weights * np.sqrt(self.part_sums(x * x))
-        used = values > 0
-        shortfalls = 1 - self.part_sums(x * z)[used] / values[used]
-        return float(np.abs(shortfalls) @ effects[used] / (effects.sum() or 1.0))
+        return _mean_shortfall(self.part_sums(x * z), values, effects)
+
+
+@kernel
+def _mean_shortfall(products: Array, values: Array, effects: Array) -> float:
+    shortfall = total = 0.0
+    for part in range(values.size):
+        total += effects[part]
+        if values[part] > 0.0:
+            shortfall += abs(1.0 - products[part] / values[part]) * effects[part]
+    return shortfall / total if total else shortfall

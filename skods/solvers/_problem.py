@@ -94,13 +94,15 @@ class Problem:
 
     def restrict(self, columns: Array) -> Problem:
         """The problem with both w and v held at zero outside the sorted ``columns``."""
-        penalty, constraint = self.penalty.restrict(columns), self.constraint.restrict(columns)
-        gram = (self.gram.restrict if penalty.kinks() else self.gram.restrict_for_steps)(columns)
-        return Problem(gram, self.b[columns], penalty, constraint, self.alpha, self.units)
+        penalty = self.penalty.restrict(columns)
+        restrict = self.gram.restrict if penalty.kinks() else self.gram.restrict_for_steps
+        is_same = self.constraint.is_copy_of(self.penalty)
+        constraint = penalty.copy() if is_same else self.constraint.restrict(columns)
+        return Problem(restrict(columns), self.b[columns], penalty, constraint, self.alpha, self.units)
 
     def origin(self) -> Point:
         w, v, subgradient = np.zeros(self.size), np.zeros(self.size), np.zeros(self.size)
-        if self.penalty.is_norm and not self.units:  # all but the infeasibility is zero
+        if (self.penalty.is_norm or self.penalty.kinks()) and not self.units:  # all but the infeasibility is zero
             infeasibility = self.constraint.dual_norm(self.b / self.alpha) - 1.0
             return Point(w, v, self.b, subgradient, 0.0, max(infeasibility, 0.0))
         return self.certify(w, v, self.b, subgradient)
@@ -174,18 +176,17 @@ class Problem:
 
         A short step would barely move any w, so its length comes from w and the slope along w.
         """
-        if not w.any():
+        if not np.count_nonzero(w):
             return float(self.penalty.prox(subgradient / self.balance, 1 / self.balance).any())
         slope = abs(dot(w, subgradient)) or abs(self.penalty.value(w))
         step = dot(w, w) / slope if 0 < slope < math.inf else 1.0
         moved = self.penalty.prox(w + step * subgradient, step)
         # By size, and by effect on the fit: a small coefficient matters on a large column.
-        return max(
-            _relative(np.abs(scale * (moved - w)).max(), np.abs(scale * [w, moved]).max())
-            for scale in (np.ones(1), self.gram.scales)
-        )
+        change, size, scales = np.abs(moved - w), np.maximum(np.abs(w), np.abs(moved)), self.gram.scales
+        by_effect = _relative(greatest(change * scales), greatest(size * scales))
+        return max(_relative(greatest(change), greatest(size)), by_effect)
 
-    @property
+    @lazy
     def balance(self) -> float:
         """The expected size of v over that of w. Steps scaled by it do not depend on units.
 

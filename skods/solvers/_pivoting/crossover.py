@@ -9,19 +9,20 @@ import numpy as np
 
 from ..._design import DenseGram
 from ..._utils.typing import Array
-from ..._utils.vectors import combine_rows, greatest
+from ..._utils.vectors import combine_rows
 from ...penalties._term import Polytope
 from .._problem import Point, Problem
 from .._run import Run
 from .events import Scratch
 from .homotopy import ARRIVED, PAUSED, UNBOUNDED, follow
 from .side import Side
-from .start import INSIDE, Pattern, enter_face, expand, matching_patterns
+from .start import Pattern, enter_faces, expand, matching_patterns
+from .tableau import path_from_zero, suits_tableau
 
 # The two shifts shrink in turns. What is left of one keeps the other's pivots from tying.
-_SCHEDULE = (1e-5, 0.0)
+_SCHEDULE = (1 - 1e-5, 1 - 1e-5, 1.0, 1.0)
 _WORK_BETWEEN_CHECKS = 2e8
-_ROUNDING = 1e-13
+_ROUNDING, _TABLEAU_ROUNDING = 1e-13, 1e-11
 
 
 def can_pivot(problem: Problem) -> bool:
@@ -29,19 +30,27 @@ def can_pivot(problem: Problem) -> bool:
     return bool(polyhedral) and isinstance(problem.gram, DenseGram)
 
 
-def pivot(problem: Problem, start: Point, run: Run, max_pivots: int) -> Point:
+def pivot(
+    problem: Problem, start: Point, run: Run, max_pivots: int
+) -> Point:
     """Pivot from ``start``. The result is optimal unless the pivots ran out or got stuck."""
     # A breakdown shows as a bad certificate, and the caller then goes another way.
     with np.errstate(all="ignore"):
+        if suits_tableau(problem) and not np.count_nonzero(start.w):
+            for w, v in path_from_zero(problem, start, np.array([problem.alpha]), run, max_pivots):
+                start = min(start, problem.evaluate(w, v), key=lambda point: point.residual)
+            if start.residual <= min(_TABLEAU_ROUNDING, run.tol / 10):
+                run.note(start.residual)
+                return start
         vertex = _Vertex(problem, start)
-        arrived = vertex.remove_shifts(run, min(run.n_iter + max_pivots, run.max_iter))
+        arrived = vertex.follow(_SCHEDULE, run, max_pivots)
         if vertex.is_unbounded and problem.penalty.may_be_infinite:
             w, ray = expand(vertex.w, vertex.w.magnitude), expand(vertex.v, vertex.scratch.speed)
             problem.raise_if_ray(w, ray, problem.gram.times(ray))
-        point = problem.evaluate(*vertex.vectors())
+        point = problem.evaluate(*vertex.pair.copy())
         if arrived and vertex.count and not point.residual <= min(_ROUNDING, run.tol / 10):
             vertex.polish()
-            point = problem.evaluate(*vertex.vectors())
+            point = problem.evaluate(*vertex.pair)
     run.note(min(point.residual, start.residual))
     return point
 
@@ -54,16 +63,14 @@ def trace(problem: Problem, start: Point, alphas: Array, run: Run) -> Array:
     pairs, most = np.empty((alphas.size, 2, problem.size)), 100 + 10 * problem.size
     with np.errstate(all="ignore"):
         vertex, reached = _Vertex(problem, start), 1.0
-        if not vertex.remove_shifts(run, min(most, run.max_iter)):
+        if not vertex.follow(_SCHEDULE, run, most):
             return pairs[:0]
-        for index, scale in enumerate(problem.alpha / alphas):
-            vertex.v.shift[:] = (reached - scale) * problem.b
-            if not vertex.follow(
-                vertex.w, vertex.v, 1.0, run, min(run.n_iter + most, run.max_iter)
-            ):
+        for index, scale in enumerate((problem.alpha / alphas).tolist()):
+            np.multiply(problem.b, reached - scale, vertex.v.shift)
+            if not vertex.follow((0.0, 1.0), run, most):
                 return pairs[:index]
-            w, v = vertex.vectors()
-            pairs[index, 0], pairs[index, 1], reached = w / scale, v, scale
+            pairs[index], reached = vertex.pair, scale
+            pairs[index, 0] /= scale
     return pairs
 
 
@@ -99,17 +106,8 @@ class _Vertex:
         w, v = Pattern(start.w, f), Pattern(start.v, g)
         if w.count != v.count or not self._install(w, v):
             self._install(*matching_patterns(gram, norms, w, v))
-        sides = (self.w, problem.penalty, 1.0), (self.v, problem.constraint, problem.alpha)
-        for side, term, radius in sides:
-            actual = self._true_gradient(side)
-            wanted = actual + _noise(size) * side.weights * side.levels.item(0)
-            if self.count:
-                enter_face(side, self.scratch, wanted)
-            else:  # the face is the whole ball, so most fits need not compile that kernel
-                reach = INSIDE * radius / max(term.dual_norm(wanted), radius)
-                np.multiply(wanted, reach, side.gradient)
-                side.gradient[term.free] = 0.0
-            np.subtract(side.gradient, actual, side.shift)
+        self.pair = np.empty((2, size))
+        enter_faces((self.w, self.v), self.scratch, problem.b, _noise(size))
 
     @property
     def count(self) -> int:
@@ -146,41 +144,25 @@ class _Vertex:
         combine_rows(other.image, other.magnitude[: self.count], product)
         return product if side is self.w else self.problem.b - product
 
-    def _transpose(self) -> None:
-        count = self.count
-        if count > 1:
-            self.inverse[:count, :count] = self.inverse[:count, :count].T.copy()
-
-    def remove_shifts(self, run: Run, deadline: int) -> bool:
-        before = 1.0
-        for left in _SCHEDULE:
-            for moving, shifted in ((self.v, self.w), (self.w, self.v)):
-                if not self.follow(moving, shifted, 1 - left / before, run, deadline):
-                    return False
-            before = left
-        return True
-
-    def follow(self, moving: Side, shifted: Side, length: float, run: Run, deadline: int) -> bool:
-        gram, status, left = self.problem.gram.matrix, PAUSED, length
-        while status == PAUSED and run.n_iter < deadline:
+    def follow(self, schedule: tuple[float, ...], run: Run, max_pivots: int) -> bool:
+        """Take these shares off the shifts of w and of v in turn. Returns whether it arrived."""
+        gram, shares = self.problem.gram.matrix, np.array(schedule)
+        deadline, arguments = min(run.n_iter + max_pivots, run.max_iter), (self.inverse, self.scratch)
+        while True:
             count = self.count
             if self.age >= 200 + 2 * count:
                 self._invert()
                 run.note(self.residual)
             affordable = int(_WORK_BETWEEN_CHECKS / ((count + 100) * len(gram))) + 1
-            budget = int(min(affordable, 200 + 2 * count, deadline - run.n_iter))
-            if moving is self.v:
-                self._transpose()
-            status, pivots, left = follow(
-                gram, moving, shifted, self.inverse, self.scratch, left, budget, self.sorts
+            budget = min(affordable, 200 + 2 * count, deadline - run.n_iter)
+            status, pivots = follow(
+                gram, (self.w, self.v), *arguments, shares, budget, self.pair, self.sorts
             )
-            if moving is self.v:
-                self._transpose()
             run.n_iter += pivots
             self.age += pivots
-        np.multiply(shifted.shift, 1 - length, shifted.shift)
-        self.is_unbounded = status == UNBOUNDED and shifted is self.v
-        return status == ARRIVED
+            if status != PAUSED or run.n_iter >= deadline:
+                self.is_unbounded = status == UNBOUNDED and (shares != 0).argmax() % 2 == 1
+                return status == ARRIVED
 
     def polish(self) -> None:
         """One Newton step on the basis equations, which removes the rounding of many pivots."""
@@ -192,12 +174,4 @@ class _Vertex:
             bounds *= other.weights * other.sign
             error[other.slot[:count]] = _sums_by_rank(other, bounds - self._true_gradient(other))
             side.magnitude[:count] += side.orientation * (solve * error).sum(axis=1)
-
-    def vectors(self) -> tuple[Array, Array]:
-        return self._vector(self.w), self._vector(self.v)
-
-    def _vector(self, side: Side) -> Array:
-        x = expand(side, np.maximum(side.magnitude, 0.0))
-        effect = np.abs(x) * self.scratch.norms
-        x[effect <= 1e-14 * greatest(effect)] = 0.0  # in the basis, but at zero
-        return x
+        self.follow((), Run(0.0, 0, False, False, None), 0)  # which writes the pair

@@ -6,20 +6,14 @@ import math
 
 import numpy as np
 
-from ..._utils.jit import FixedTypes, inner_kernel
+from ..._utils.jit import FixedTypes, inlined, inner_kernel
 from ..._utils.typing import Array
-from ..._utils.vectors import accumulate, combine_rows, dot
+from ..._utils.vectors import accumulate, combine_rows, dot_rows, mix
 from .basis import add_constraint, drop_constraint, drop_variable, eliminate
 from .events import Scratch, move_to_event
-from .side import Side, cluster_sums, merge, move_slot, split
+from .side import Side, cluster_sums, merge, move_slot, split, write_vector
 
 ARRIVED, PAUSED, UNBOUNDED, STUCK = range(4)
-
-
-@inner_kernel
-def _solve(inverse: Array, k: int, sums: Array, out: Array) -> None:
-    for i in range(k):
-        out[i] = dot(inverse[i, :k], sums)
 
 
 @inner_kernel
@@ -30,70 +24,102 @@ def _aim(image: Array, orientation: float, weights: Array, scratch: Scratch) -> 
         scratch.speed[i] = orientation * weights[i]
 
 
+@inlined
+def _pivot(
+    gram: Array, x: Side, y: Side, inverse: Array, scratch: Scratch, length: float, sorts: bool | None
+) -> tuple[int, float]:
+    """Take up to ``length`` times ``y.shift`` off the gradient of ``y``, as far as one pivot goes.
+
+    ``inverse`` inverts the basis, with a row per slot of ``x`` and a column per slot of ``y``.
+    Returns the status, and the length that is left.
+    """
+    sums, column = scratch.sums, scratch.column
+    k = x.n_clusters[0]
+
+    # 1. Move x so that y's tight constraints stay tight while the shift shrinks.
+    cluster_sums(y, y.shift, sums)
+    dot_rows(inverse, sums[:k], column[:k])
+    _aim(x.image, x.orientation, column[:k], scratch)
+    accumulate(scratch.drift, -1.0, y.shift)
+    step, upper, lower, splitting = move_to_event(x, y, scratch, length, sorts)
+    length -= step
+
+    # 2. A constraint has turned tight, or a variable has gone. One row is now spare.
+    if splitting >= 0:
+        if k + 1 >= inverse.shape[0]:
+            return STUCK, length
+        parent = split(y, gram, splitting, scratch.chosen, k)
+        cluster_sums(x, y.image[k], sums)
+        add_constraint(inverse, k, sums, parent)
+        spare, k, direction = k, k + 1, y.orientation
+    elif upper >= 0:
+        spare, kept = merge(x, upper, lower)
+        drop_variable(inverse, k, spare, kept)
+        direction = -1.0
+    else:
+        return ARRIVED, 0.0
+
+    # 3. Move y along the spare row, which leaves the gradient on x's clusters as it is.
+    for i in range(k):
+        column[i] = direction * inverse[spare, i]
+    _aim(y.image, y.orientation, column[:k], scratch)
+    step, upper, lower, splitting = move_to_event(y, x, scratch, math.inf, sorts)
+
+    # 4. A variable enters, or a constraint leaves. The basis is square again.
+    if splitting >= 0:
+        parent = split(x, gram, splitting, scratch.chosen, spare)
+        cluster_sums(y, x.image[spare], sums)
+        dot_rows(inverse, sums[:k], column[:k])
+        eliminate(inverse, k, spare, column, parent)
+    elif upper >= 0:
+        freed, kept = merge(y, upper, lower)
+        for i in range(k):
+            column[i] = inverse[i, freed] - (inverse[i, kept] if kept >= 0 else 0.0)
+        eliminate(inverse, k, spare, column, np.int64(-1))
+        drop_constraint(inverse, k, spare, freed)
+        move_slot(x, k - 1, spare)
+        move_slot(y, k - 1, freed)
+    else:
+        return UNBOUNDED, length
+    return PAUSED, length
+
+
+@inner_kernel
+def _transpose(inverse: Array, k: int) -> None:
+    for i in range(k):
+        for j in range(i):
+            inverse[i, j], inverse[j, i] = inverse[j, i], inverse[i, j]
+
+
 @FixedTypes
 def follow(
     gram: Array,
-    x: Side,
-    y: Side,
+    sides: tuple[Side, Side],
     inverse: Array,
     scratch: Scratch,
-    length: float,
+    shares: Array,
     max_pivots: int,
+    pair: Array,
     sorts: bool | None,
-) -> tuple[int, int, float]:
-    """Take ``length`` times ``y.shift`` off the gradient of ``y``, and keep the vertex optimal.
+) -> tuple[int, int]:
+    """Take ``shares`` off the shifts of w and of v in turn, and keep the vertex optimal.
 
-    ``inverse`` inverts the basis, with a row per slot of ``x`` and a column per slot of ``y``.
-    Returns the status, the pivots made and the length that is left. If the status is UNBOUNDED,
-    ``scratch.speed`` is the ray.
+    What is done is struck off the shares, and the vertex is written into ``pair``. Returns the
+    status and the pivots made. If the status is UNBOUNDED, ``scratch.speed`` is the ray.
     """
-    sums, column = scratch.sums, scratch.column
-    for pivots in range(max_pivots):
-        k = x.n_clusters[0]
-
-        # 1. Move x so that y's tight constraints stay tight while the shift shrinks.
-        cluster_sums(y, y.shift, sums)
-        _solve(inverse, k, sums, column)
-        _aim(x.image, x.orientation, column[:k], scratch)
-        accumulate(scratch.drift, -1.0, y.shift)
-        step, upper, lower, splitting = move_to_event(x, y, scratch, length, sorts)
-        length -= step
-
-        # 2. A constraint has turned tight, or a variable has gone. One row is now spare.
-        if splitting >= 0:
-            if k + 1 >= inverse.shape[0]:
-                return STUCK, pivots, length
-            parent = split(y, gram, splitting, scratch.chosen, k)
-            cluster_sums(x, y.image[k], sums)
-            add_constraint(inverse, k, sums, parent)
-            spare, k, direction = k, k + 1, y.orientation
-        elif upper >= 0:
-            spare, kept = merge(x, upper, lower)
-            drop_variable(inverse, k, spare, kept)
-            direction = -1.0
-        else:
-            return ARRIVED, pivots, 0.0
-
-        # 3. Move y along the spare row, which leaves the gradient on x's clusters as it is.
-        for i in range(k):
-            column[i] = direction * inverse[spare, i]
-        _aim(y.image, y.orientation, column[:k], scratch)
-        step, upper, lower, splitting = move_to_event(y, x, scratch, math.inf, sorts)
-
-        # 4. A variable enters, or a constraint leaves. The basis is square again.
-        if splitting >= 0:
-            parent = split(x, gram, splitting, scratch.chosen, spare)
-            cluster_sums(y, x.image[spare], sums)
-            _solve(inverse, k, sums, column)
-            eliminate(inverse, k, spare, column, parent)
-        elif upper >= 0:
-            freed, kept = merge(y, upper, lower)
-            for i in range(k):
-                column[i] = inverse[i, freed] - (inverse[i, kept] if kept >= 0 else 0.0)
-            eliminate(inverse, k, spare, column, np.int64(-1))
-            drop_constraint(inverse, k, spare, freed)
-            move_slot(x, k - 1, spare)
-            move_slot(y, k - 1, freed)
-        else:
-            return UNBOUNDED, pivots, length
-    return PAUSED, max_pivots, length
+    status, pivots = ARRIVED, 0
+    for turn in range(shares.size):
+        if shares[turn] == 0.0 or status != ARRIVED:
+            continue
+        x, y, status, left = sides[1 - turn % 2], sides[turn % 2], PAUSED, shares[turn]
+        _transpose(inverse, 0 if turn % 2 else x.n_clusters[0])
+        while status == PAUSED and pivots < max_pivots:
+            status, left = _pivot(gram, x, y, inverse, scratch, left, sorts)
+            pivots += status == PAUSED
+        _transpose(inverse, 0 if turn % 2 else x.n_clusters[0])
+        kept = 1.0 - (shares[turn] - left)
+        mix(y.shift, kept, y.shift, 0.0, y.shift)
+        shares[turn] = left / kept if left else 0.0
+    for index in range(2):
+        write_vector(sides[index], scratch.norms, pair[index])
+    return status, pivots

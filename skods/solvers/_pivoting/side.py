@@ -103,3 +103,19 @@ def move_slot(side: Side, source: int, target: int) -> None:
             side.slot[rank] = target
             side.magnitude[target] = side.magnitude[source]
             assign(side.image[target], side.image[source])
+
+
+@inner_kernel
+def write_vector(side: Side, norms: Array, out: Array) -> None:
+    """A cluster whose effect is mere rounding error is in the basis, but at zero."""
+    order, start, largest = side.order, side.start, 0.0
+    for j in range(out.size):
+        out[j] = 0.0
+    for rank in range(side.n_clusters[0]):
+        effect = side.magnitude[side.slot[rank]] * norms[order[start[rank]]]
+        largest = effect if effect > largest else largest
+    for rank in range(side.n_clusters[0]):
+        magnitude, position = side.magnitude[side.slot[rank]], start[rank]
+        while position < start[rank + 1]:
+            j, position = order[position], position + 1
+            out[j] = 0.0 if magnitude * norms[j] <= 1e-14 * largest else magnitude * side.sign[j]

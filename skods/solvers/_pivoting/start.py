@@ -5,15 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from ..._utils.columns import NO_COLUMNS
-from ..._utils.jit import kernel
+from ..._utils.jit import FixedTypes, kernel
 from ..._utils.typing import Array
-from ..._utils.vectors import accumulate
+from ..._utils.vectors import accumulate, combine_rows, mix
 from ...penalties._term import Polytope
 from .events import Scratch, next_split
 from .side import Side
 
-#: The share of the way to the edge of a face that a first gradient may go.
-INSIDE = 1.0 - 1e-6
+# The share of the way to the edge of a face that a first gradient may go.
+_INSIDE = 1.0 - 1e-6
 
 
 class Pattern:
@@ -158,4 +158,17 @@ def enter_face(side: Side, scratch: Scratch, wanted: Array) -> None:
         for sweep in range(2 if hi - lo > (rank < count) else 0):
             reach = next_split(side, scratch, rank, 0.0, reach, sweep == 1)[0]
         for position in range(lo, hi):
-            gradient[order[position]] += INSIDE * reach * drift[order[position]]
+            gradient[order[position]] += _INSIDE * reach * drift[order[position]]
+
+
+@FixedTypes
+def enter_faces(sides: tuple[Side, Side], scratch: Scratch, b: Array, noise: Array) -> None:
+    """Set both gradients near the true ones, and the shifts to the difference."""
+    for index in range(2):
+        side, other, wanted = sides[index], sides[1 - index], scratch.sums
+        combine_rows(other.image, other.magnitude[: other.n_clusters[0]], side.shift)
+        for j in range(b.size):
+            side.shift[j] = b[j] - side.shift[j] if index else side.shift[j]
+            wanted[j] = side.shift[j] + noise[j] * side.weights[j] * side.levels[0]
+        enter_face(side, scratch, wanted)
+        mix(side.shift, 1.0, side.gradient, -1.0, side.shift)

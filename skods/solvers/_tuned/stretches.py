@@ -5,13 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from ..._utils.typing import Array
-from .._pivoting import can_pivot, trace
+from .._pivoting import can_pivot, path_from_zero, suits_tableau, trace
 from .._problem import Point, Problem
 from .._run import Run
 from .working_set import admit, essential
 
 # A stretch on a working set is short, because a missing column spoils the rest of it.
-_SHORT, _LONG = 8, 34
+_SHORT, _LONG, _LONGEST = 8, 34, 200
+# With so few columns in use, little is lost by starting again from zero.
+_NEAR_ZERO = 10
 _MOST_ENTRIES = 2**21
 _RUNNERS_UP = 60
 _MOST_TRIES = 4
@@ -24,6 +26,11 @@ def can_trace(problem: Problem) -> bool:
 def trace_stretch(problem: Problem, start: Point, alphas: Array, run: Run) -> list[Point]:
     """Certified points for some of the first ``alphas``, given a solution at ``problem.alpha``."""
     if can_pivot(problem):
+        if suits_tableau(problem) and np.count_nonzero(start.w) <= _NEAR_ZERO:
+            with np.errstate(all="ignore"):
+                pairs = path_from_zero(problem, start, alphas[:_LONGEST], run, 100 + 10 * problem.size)
+            if points := _certified(problem.evaluate_path(alphas, pairs), run.tol):
+                return points
         pairs = trace(problem, start, alphas[:_LONG], run)
         return _certified(problem.evaluate_path(alphas, pairs), run.tol)
     alphas = alphas[: max(1, min(_SHORT, _MOST_ENTRIES // problem.size))]
