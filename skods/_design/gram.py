@@ -178,19 +178,21 @@ class DesignGram(Gram):
     def times_both(self, w: Array, v: Array) -> tuple[Array, Array]:
         if self._known.size == self.size:
             return self._block.times_both(w, v)
-        products = self.times_many(np.array([w, v]))
+        used = np.logical_or(w, v).nonzero()[0]
+        products = self._times(used, np.array([w[used], v[used]]))
         return products[0], products[1]
 
     def times_many(self, rows: Array) -> Array:
         if self._known.size == self.size:
             return self._block.times_many(rows)
-        used = (rows != 0).any(axis=0).nonzero()[0]
+        used = rows.any(axis=0).nonzero()[0]
+        return self._times(used, rows.take(used, axis=1))
+
+    def _times(self, used: Array, coefs: Array) -> Array:
         if not used.size:
-            return np.zeros(rows.shape)
+            return np.zeros((len(coefs), self.size))
         design = self.design
-        products = design.correlate(
-            design.combine_columns(self.columns[used], rows.take(used, axis=1))
-        )
+        products = design.correlate(design.combine_columns(self.columns[used], coefs))
         return products if self.size == design.n_features else products.take(self.columns, axis=1)
 
     def restrict(self, columns: Array) -> Gram:

@@ -67,7 +67,7 @@ class Binomial(ExponentialFamily):
 
     def encode(self, y: Any, n_rows: int, weights: Array) -> tuple[Array, Array]:
         labels = check_labels(y, n_rows)
-        classes, codes = np.unique(labels, return_inverse=True)
+        classes = np.unique(labels)
         if classes.size > 2:
             continuous = type_of_target(labels) == "continuous"
             raise ValueError(
@@ -75,12 +75,14 @@ class Binomial(ExponentialFamily):
                 f"y has {classes.size} {'continuous values' if continuous else 'classes'}. For "
                 "more classes, use family='multinomial'."
             )
-        present = classes[np.unique(codes[weights > 0])].tolist()
-        if len(present) < 2:
+        is_second = labels != classes[0]
+        seen = is_second[weights > 0]
+        if np.count_nonzero(seen) in (0, seen.size):
+            only = classes.tolist()[int(seen[0])]
             raise ValueError(
-                f"family='binomial' needs two classes, but y has only one class: {present[0]!r}."
+                f"family='binomial' needs two classes, but y has only one class: {only!r}."
             )
-        return codes.astype(np.float64), classes
+        return is_second.astype(np.float64), classes
 
     def predict(self, predictor: Array) -> Array:
         return 1 * (predictor > 0)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._utils.jit import Callback
+from .._utils.jit import Callback, kernel
 from .._utils.typing import Array
 from .family import ExactLikelihood, Family
 from .profiled_likelihood import ProfiledLikelihood
@@ -23,7 +23,7 @@ class ExponentialFamily(Family):
     likelihood_kernel: Callback
 
     def moments(self, predictor: Array) -> tuple[Array, Array]:
-        mean, variance = np.empty((2, *predictor.shape))
+        mean, variance = np.empty(predictor.shape), np.empty(predictor.shape)
         type(self).set_moments(predictor.ravel(), mean.ravel(), variance.ravel())
         return mean, variance
 
@@ -91,14 +91,20 @@ class IndependentRows(ProfiledLikelihood):
 
     def _newton_step(self, fitted: Array, coef: Array) -> tuple[Array, float, Profile]:
         fixed = self.fixed
-        mean, variance = self.family.moments(fitted + self.offset + coef @ fixed)
-        weights = variance * self.shares
-        projector = _solve((fixed * weights) @ fixed.T, fixed)
-        step = projector @ (self.shares * (self.y - mean))
-        change = step @ fixed
-        size = np.abs(change).max()
+        mean, variance = self.family.moments(fitted + self.offset + coef.dot(fixed))
+        if len(fixed) == 1:  # as in most fits, where NumPy's overhead would be all of the time
+            weights, projector = np.empty(mean.size), np.empty(fixed.shape)
+            slope, size = _step_along(
+                fixed[0], self.y, self.shares, mean, variance, weights, projector[0]
+            )
+            step = np.array([slope])
+        else:
+            weights = variance * self.shares
+            projector = _solve((fixed * weights) @ fixed.T, fixed)
+            step = projector @ (self.shares * (self.y - mean))
+            size = np.abs(step @ fixed).max()
         if not size > self.NEGLIGIBLE:
-            coef, mean = coef + step, mean + variance * change
+            coef, mean = coef + step, mean + variance * step.dot(fixed)
         return step, size, Profile(coef, mean, weights, projector)
 
     def information(self, profile: Profile) -> Array:
@@ -130,8 +136,30 @@ class IndependentRows(ProfiledLikelihood):
         return pack(block, self.fixed, self.null.mean, self.shares, base)
 
 
+@kernel
+def _step_along(
+    fixed: Array,
+    y: Array,
+    shares: Array,
+    mean: Array,
+    variance: Array,
+    weights: Array,
+    projector: Array,
+) -> tuple[float, float]:
+    """Set the weights and the projector for one fixed vector. Returns the step and its effect."""
+    information = score = largest = 0.0
+    for i in range(y.size):
+        weights[i] = variance[i] * shares[i]
+        information += weights[i] * fixed[i] * fixed[i]
+        score += shares[i] * (y[i] - mean[i]) * fixed[i]
+        largest = abs(fixed[i]) if abs(fixed[i]) > largest else largest
+    for i in range(y.size):
+        projector[i] = fixed[i] / information
+    return score / information, abs(score / information) * largest
+
+
 def _solve(matrix: Array, rows: Array) -> Array:
-    if len(matrix) <= 1:
-        return rows / matrix.sum()
+    if not len(matrix):
+        return rows
     matrix.flat[:: len(matrix) + 1] += 1e-15 * matrix.trace()
     return np.linalg.solve(matrix, rows)

@@ -12,7 +12,7 @@ import numpy as np
 from .._utils.threads import run_pieces, slices
 from .._utils.typing import Array
 from . import passes, tallies
-from .base import ALL, MISSING_CALL, Storage, first_with_missing_call
+from .base import MISSING_CALL, Storage, first_with_missing_call
 
 _PIECE_ENTRIES = 2**27  # of a piece of a pass, between which Ctrl-C is noticed
 _PIECE_COLUMNS = 8192  # so that a piece's running sums stay in the cache
@@ -51,8 +51,6 @@ class DenseStorage(Storage):
             part = self.X[rows[:, None], columns].astype(np.float64, copy=False)
         elif self.X[rows].flags.c_contiguous:  # indexing would cross the rows for each column
             part = self.X[rows].take(columns, axis=1).astype(np.float64, copy=False)
-        elif rows == ALL and self.X.flags.f_contiguous:
-            part = self.X.T.take(columns, axis=0).T.astype(np.float64, copy=False)
         else:
             part = self.X[rows, columns].astype(np.float64, copy=False)
         if self.fill is not None:
@@ -67,23 +65,27 @@ class DenseStorage(Storage):
         scales: Array | None = None,
         dtype: Any = np.float64,
     ) -> Array:
-        if not (isinstance(rows, slice) and isinstance(columns, slice)):
+        if not (isinstance(rows, slice) and (self._by_columns or isinstance(columns, slice))):
             return super().scaled(rows, columns, shift, scales, dtype)
-        out = np.empty(self.X[rows, columns].shape, dtype, "F" if self._by_columns else "C")
-        self.scale_into(out, rows, columns, shift, scales)
-        return out
-
-    def scale_into(
-        self, out: Array, rows: slice, columns: slice, shift: Array, scales: Array | None
-    ) -> None:
-        """`scaled`, for slices with no step."""
-        gaps = None if self.fill is None else (self.fill[columns], self._code)
-        factors = np.ones(out.shape[1]) if scales is None else scales[columns]
-        arguments = rows.start or 0, columns.start or 0, shift[columns], factors, gaps
+        top, bottom, _ = rows.indices(self.n_rows)
         if self._by_columns:
-            passes.scale_by_columns(self.X.T, *arguments, out.T)
-        else:
-            passes.scale_by_rows(self.X, *arguments, out)
+            chosen = (
+                np.arange(*columns.indices(self.n_features))
+                if isinstance(columns, slice)
+                else columns
+            )
+            out = np.empty((chosen.size, bottom - top), dtype)
+            gaps = None if self.fill is None else (self.fill, self._code)
+            passes.scale_by_columns(self.X.T, top, chosen, shift, scales, gaps, out)
+            return out.T
+        centre, gaps = (
+            shift[columns],
+            None if self.fill is None else (self.fill[columns], self._code),
+        )
+        out = np.empty((bottom - top, centre.size), dtype)
+        factors = np.ones(centre.size) if scales is None else scales[columns]
+        passes.scale_by_rows(self.X, top, columns.start or 0, centre, factors, gaps, out)
+        return out
 
     def column_sums(self) -> Array:
         if self.X.dtype.kind != "f":

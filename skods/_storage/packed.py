@@ -14,7 +14,7 @@ from .._utils.vectors import greatest
 from . import lookups, tallies
 from .base import ALL, BLOCK_ENTRIES, MISSING_CALL, Storage, mean_of_observed
 from .bits import Planes, row_mask
-from .dense import DenseStorage
+from .passes import scale_by_columns
 
 _PIECE_BYTES = 2**21  # of a piece of a pass
 _PLANE_BYTES = 2**19  # of the columns whose bits stay in the cache while others go by
@@ -83,10 +83,12 @@ class PackedStorage(Storage):
             calls = (
                 calls[:, first - start : last + 1 - start] if in_order else calls[:, rows - start]
             )
-            block = DenseStorage(np.ascontiguousarray(calls).T)
-            block.fill = self._fill(own)
-            factors = None if scales is None else scales[own]
-            block.scale_into(out[piece].T, ALL, ALL, shift[own], factors)
+            gaps, factors = (
+                (self._fill(own), float(MISSING_CALL)),
+                None if scales is None else scales[own],
+            )
+            calls, places = np.ascontiguousarray(calls), np.arange(own.size)
+            scale_by_columns(calls, 0, places, shift[own], factors, gaps, out[piece])
 
         run_pieces(task, slices(chosen.size, BLOCK_ENTRIES // (last + 1 - start)), out.size)
         return out.T

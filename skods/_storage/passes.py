@@ -196,9 +196,12 @@ def scale_by_rows(
 
 @kernel
 def scale_by_columns(
-    Xt: Array, top: int, lo: int, centre: Array, scales: Array, gaps: Gaps, out: Array
+    Xt: Array, top: int, columns: Array, centre: Array, scales: Array | None, gaps: Gaps, out: Array
 ) -> None:
-    for j in range(len(out)):
-        column, target, c, scale = Xt[lo + j, top:], out[j], centre[j], scales[j]
+    """The same for any ``columns``. Here ``centre``, ``scales`` and ``gaps`` are for all of X."""
+    for place in range(len(out)):
+        j = np.uint64(columns[place])
+        column, target, c = Xt[j, top:], out[place], centre[j]
+        scale = 1.0 if scales is None else scales[j]
         for i in range(target.size):
-            target[i] = (_read(column[i], gaps, np.uint64(j)) - c) * scale
+            target[i] = (_read(column[i], gaps, j) - c) * scale

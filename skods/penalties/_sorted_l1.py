@@ -160,8 +160,9 @@ class SortedL1Term(OrderedTerm):
 
     @lazy
     def _polytope(self) -> Polytope:
-        n_ordered = int(np.count_nonzero(self.lambdas > self.lambdas[-1]))
-        return Polytope(self.lambdas, np.ones(self.size), n_ordered)
+        lambdas, ones = self.lambdas, np.empty(self.size)
+        ones.fill(1.0)
+        return Polytope(lambdas, ones, int(np.count_nonzero(lambdas > lambdas.item(-1))))
 
     def _restrict(self, columns: Array) -> Term:
         return SortedL1Term(self.lambdas[: columns.size])

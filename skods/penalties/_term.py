@@ -133,7 +133,11 @@ class Term(ABC):
         raise NotImplementedError
 
     def is_copy_of(self, other: Term) -> bool:
-        return self.data[0] is other.data[0] and self.data[2] == other.data[2] and type(self) is type(other)
+        return (
+            self.data[0] is other.data[0]
+            and self.data[2] == other.data[2]
+            and type(self) is type(other)
+        )
 
     def copy(self) -> Term:
         """The same function with scratch of its own."""

@@ -98,11 +98,15 @@ class Problem:
         restrict = self.gram.restrict if penalty.kinks() else self.gram.restrict_for_steps
         is_same = self.constraint.is_copy_of(self.penalty)
         constraint = penalty.copy() if is_same else self.constraint.restrict(columns)
-        return Problem(restrict(columns), self.b[columns], penalty, constraint, self.alpha, self.units)
+        return Problem(
+            restrict(columns), self.b[columns], penalty, constraint, self.alpha, self.units
+        )
 
     def origin(self) -> Point:
         w, v, subgradient = np.zeros(self.size), np.zeros(self.size), np.zeros(self.size)
-        if (self.penalty.is_norm or self.penalty.kinks()) and not self.units:  # all but the infeasibility is zero
+        if (
+            self.penalty.is_norm or self.penalty.kinks()
+        ) and not self.units:  # all but the infeasibility is zero
             infeasibility = self.constraint.dual_norm(self.b / self.alpha) - 1.0
             return Point(w, v, self.b, subgradient, 0.0, max(infeasibility, 0.0))
         return self.certify(w, v, self.b, subgradient)
@@ -182,7 +186,11 @@ class Problem:
         step = dot(w, w) / slope if 0 < slope < math.inf else 1.0
         moved = self.penalty.prox(w + step * subgradient, step)
         # By size, and by effect on the fit: a small coefficient matters on a large column.
-        change, size, scales = np.abs(moved - w), np.maximum(np.abs(w), np.abs(moved)), self.gram.scales
+        change, size, scales = (
+            np.abs(moved - w),
+            np.maximum(np.abs(w), np.abs(moved)),
+            self.gram.scales,
+        )
         by_effect = _relative(greatest(change * scales), greatest(size * scales))
         return max(_relative(greatest(change), greatest(size)), by_effect)
 

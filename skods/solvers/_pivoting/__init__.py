@@ -10,4 +10,12 @@ from .crossover import can_pivot, pivot, trace
 from .quadratic import can_pivot_quadratic, proximal_step
 from .tableau import path_from_zero, suits_tableau
 
-__all__ = ["can_pivot", "can_pivot_quadratic", "path_from_zero", "pivot", "proximal_step", "suits_tableau", "trace"]
+__all__ = [
+    "can_pivot",
+    "can_pivot_quadratic",
+    "path_from_zero",
+    "pivot",
+    "proximal_step",
+    "suits_tableau",
+    "trace",
+]

@@ -95,7 +95,9 @@ def exchange(
             slopes[j] = -sign * right[j]
         leaving, most = int(rows[VARIABLE, r]), most - 1
         counters[PIVOTS] += 1
-        step, q = _move(columns, bounds[1, leaving] - bounds[0, leaving] if leaving < size else math.inf)
+        step, q = _move(
+            columns, bounds[1, leaving] - bounds[0, leaving] if leaving < size else math.inf
+        )
         if step == math.inf:
             return False
         if q < 0:  # the coefficient changes its sign

@@ -26,7 +26,13 @@ def _aim(image: Array, orientation: float, weights: Array, scratch: Scratch) -> 
 
 @inlined
 def _pivot(
-    gram: Array, x: Side, y: Side, inverse: Array, scratch: Scratch, length: float, sorts: bool | None
+    gram: Array,
+    x: Side,
+    y: Side,
+    inverse: Array,
+    scratch: Scratch,
+    length: float,
+    sorts: bool | None,
 ) -> tuple[int, float]:
     """Take up to ``length`` times ``y.shift`` off the gradient of ``y``, as far as one pivot goes.
 

@@ -24,7 +24,7 @@ def suits_tableau(problem: Problem) -> bool:
 
 
 def path_from_zero(problem: Problem, start: Point, alphas: Array, run: Run, most: int) -> Array:
-    """The pairs (w, v) at some first ``alphas``, with at most so many pivots from one to the next."""
+    """The pairs (w, v) at some first ``alphas``, with at most ``most`` pivots for each."""
     size, scales, f, g = problem.size, problem.gram.scales, problem.penalty, problem.constraint
     factors = 1 / np.where(scales > 0, scales, problem.gram.mean_diagonal**0.5)
     tableau = problem.gram.matrix * factors
@@ -58,5 +58,7 @@ def path_from_zero(problem: Problem, start: Point, alphas: Array, run: Run, most
     sizes = np.abs(found)
     found[sizes <= 1e-13 * sizes.max(axis=2, keepdims=True)] = 0.0  # in the basis, but at zero
     found *= factors
-    found[:, 0] = alphas[:reached, None] * (np.maximum(found[:, 0], 0.0) if f.positive else found[:, 0])
+    found[:, 0] = alphas[:reached, None] * (
+        np.maximum(found[:, 0], 0.0) if f.positive else found[:, 0]
+    )
     return found

@@ -21,6 +21,9 @@ _LENGTH, _RIDGE = 0.6, 3.0
 # The start keeps this share of the way from a gradient step back to the given point. A whole step
 # would let in every column that objects.
 _RESTRAINT = 0.9
+# A working set is probably the last if w and v together fill no more of it than this. A rough
+# answer would then only cost another round.
+_ROOMY = 0.8
 # One step length serves all columns, so their mean squares may differ by at most this factor.
 _MOST_SPREAD = 1e3
 
@@ -56,6 +59,9 @@ def semismooth(problem: Problem, start: Point, run: Run, target: float, most: in
         run.n_iter += max(taken, 1)
         if taken < 0:
             break
+        if taken < steps and target > run.tol and np.count_nonzero(state[PAIR]) <= _ROOMY * size:
+            scalars[GOAL], target = scalars[GOAL] * run.tol / 2 / target, run.tol / 2
+            continue
         point = problem.evaluate(state[PAIR, :size].copy(), state[PAIR, size:].copy())
         best = point if point.residual < best.residual else best
         run.note(best.residual)

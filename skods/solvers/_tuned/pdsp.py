@@ -37,10 +37,9 @@ _LARGEST_INVERSE = 2000
 # Up to this many columns, and this many multiply-adds to form A, a working set may not pay.
 _NARROW = 500
 _CHEAP_GRAM = 3e8
-_CHEAP_INVERSE = 1e7
 _LONG_PATH = 50
-# Beyond this many columns, first-order steps are the quicker start on the elastic net.
-_LARGEST_QUADRATIC = 400
+# Beyond this many columns, first-order steps are the quicker start: on the elastic net, and groups.
+_LARGEST_QUADRATIC, _LARGEST_GROUPED = 400, 250
 
 
 @exported_from("skods.solvers")
@@ -96,11 +95,7 @@ def _prefers_all_columns(problem: Problem, n_solves: int) -> bool:
         n_solves >= _LONG_PATH and isinstance(problem.gram, RepeatedGram)
     ):
         return True
-    if problem.gram.cost * problem.size > _CHEAP_GRAM:
-        return False
-    if not problem.penalty.polytope() and (
-        problem.penalty.kinks() or problem.size * problem.gram.max_rank**2 > _CHEAP_INVERSE
-    ):
+    if problem.gram.cost * problem.size > _CHEAP_GRAM or not problem.penalty.polytope():
         return False
     # Where most columns object to w = 0, a working set would take several rounds to hold them.
     objecting = np.count_nonzero(problem.constraint.prox(problem.b, problem.alpha))
@@ -155,9 +150,9 @@ def _head_on(problem: Problem, point: Point, run: Run, enough: float, is_part: b
     """Pivots or Newton steps from the start, where they are likely to beat first-order steps."""
     if can_pivot(problem):
         most = _first_pivots(problem, point, is_part)
-        return pivot(problem, point, run, most) if most else point
+        return pivot(problem, point, run, most, is_part) if most else point
     is_quadratic = can_pivot_quadratic(problem) and problem.size <= _LARGEST_QUADRATIC
-    if (is_quadratic or problem.size <= _SMALL) and can_use_semismooth(problem):
+    if (is_quadratic or problem.size <= _LARGEST_GROUPED) and can_use_semismooth(problem):
         return semismooth(problem, point, run, enough, 150)
     return solve_sequentially(problem, point, run, enough) if is_quadratic else point
 

@@ -28,7 +28,9 @@ def trace_stretch(problem: Problem, start: Point, alphas: Array, run: Run) -> li
     if can_pivot(problem):
         if suits_tableau(problem) and np.count_nonzero(start.w) <= _NEAR_ZERO:
             with np.errstate(all="ignore"):
-                pairs = path_from_zero(problem, start, alphas[:_LONGEST], run, 100 + 10 * problem.size)
+                pairs = path_from_zero(
+                    problem, start, alphas[:_LONGEST], run, 100 + 10 * problem.size
+                )
             if points := _certified(problem.evaluate_path(alphas, pairs), run.tol):
                 return points
         pairs = trace(problem, start, alphas[:_LONG], run)

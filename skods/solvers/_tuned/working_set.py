@@ -69,8 +69,9 @@ def solve_on_working_set(problem: Problem, point: Point, run: Run, solve: Restri
 
 
 def essential(problem: Problem, point: Point) -> Array:
-    mask = (point.w != 0) | (point.v != 0)
-    mask[problem.penalty.free] = mask[problem.constraint.free] = True
+    mask = np.logical_or(point.w, point.v)
+    if problem.units:
+        mask[problem.penalty.free] = mask[problem.constraint.free] = True
     return mask
 
 
