@@ -13,7 +13,7 @@ from .._utils.jit import Callback, Loop
 from .._utils.progress import Progress
 from .._utils.typing import Array
 from .moves import BLOCKED, COLUMNS, OUTGROWN, State, Work
-from .prior import LARGEST_RIDGE
+from .prior import largest_ridge
 from .regions import Region
 from .regression import Fit
 from .statistics import Exact
@@ -60,7 +60,7 @@ def start_chain(region: Region, units: Array, ridge: float, seed: int) -> Chain:
             evidence.squares + max(change, 0.0) + ridge * (coefs**2).sum()
         ) / evidence.degrees
     fixed = np.zeros((q, len(region.exact.directions) - m if region.exact else 0))
-    ridges = np.array([ridge, LARGEST_RIDGE / 2])
+    ridges = np.array([ridge, largest_ridge(q) / 2])
     return Chain(
         State(held, coefs, fixed, np.array([variance]), ridges, np.array([seed], np.uint64))
     )

@@ -93,6 +93,9 @@ def fold_exact_copies(
         first = (np.abs(block) > _EXACT).argmax(axis=1)
         firsts[singles[part]] = singles[first]
         signs[singles[part]] = np.sign(block[np.arange(first.size), first])
+    # The centre has a coefficient on each lead, so each must be sampled.
+    own = np.flatnonzero(np.isin(units, leads))
+    firsts[own], signs[own] = own, 1.0
     while (firsts[firsts] != firsts).any():
         firsts, signs = firsts[firsts], signs * signs[firsts]
     places = units.searchsorted(folding.stand_ins)

@@ -6,7 +6,6 @@ import math
 
 import numpy as np
 
-from .._utils.columns import NO_COLUMNS
 from .._utils.progress import Progress
 from .._utils.typing import Array
 from .evidence import Evidence, block_of, discounted, evidence_on
@@ -24,10 +23,11 @@ _PATIENCE = 12.0
 _WORTHWHILE = 0.5
 # Where an effect separates y, the quadratic sees no evidence in it. One this large stays.
 _SEPARATING = 25.0
+_COPY = 0.9999
 
 
 def find_leads(
-    statistics: Statistics, progress: Progress, leads: Array = NO_COLUMNS
+    statistics: Statistics, leads: Array, progress: Progress
 ) -> tuple[Statistics, Array, Screen]:
     """The statistics around the fit of the leads, the leads, and the screen of all units."""
     seen = {leads.tobytes()}
@@ -73,7 +73,7 @@ class _Climb:
         self.total = evidence.squares + float(((b + evidence.scores) * evidence.centre).sum())
         ridge = statistics.ridge(leads) if leads.size else self._first_ridge(evidence)
         self.kept = np.zeros(shortlist.size, dtype=bool)
-        if statistics.likelihood is not None:
+        if statistics.likelihood is not None and not statistics.is_provisional:
             exact = statistics.exact(statistics.units.columns(shortlist))
             evidence = discounted(evidence, exact, statistics, ridge)
             effects = np.add.reduceat((evidence.centre**2).sum(axis=0), evidence.starts[:-1])
@@ -84,6 +84,10 @@ class _Climb:
         clear(self.fit, evidence, np.array([ridge, max(ridge, 1e-3)]))
         #: The model, and how far its log posterior has risen.
         self.held, self.gain = np.zeros(shortlist.size, dtype=bool), 0.0
+        # Under a narrow prior, a second copy would pay by sharing the effect.
+        everyone, single = np.arange(shortlist.size), (self.sizes == 1) & (evidence.kinds == SIGNAL)
+        self._are_copies = (evidence.links(everyone, everyone) > _COPY) & single
+        self._copies_held = np.zeros(shortlist.size, np.int64)
         for unit in start.tolist():
             self._set(unit, True)
 
@@ -97,6 +101,8 @@ class _Climb:
     def _set(self, unit: int, held: bool) -> None:
         (add if held else remove)(self.fit, self.evidence, unit)
         self.held[unit] = held
+        if self.sizes[unit] == 1 and self.evidence.kinds[unit] == SIGNAL:
+            self._copies_held += (1 if held else -1) * self._are_copies[unit]
 
     def _log_odds(self) -> Array:
         """Of adding each unit that is out and has room."""
@@ -111,6 +117,7 @@ class _Climb:
         rates = [entry_odds(i, 1.0 * counts[i], evidence.populations[i]) for i in (SIGNAL, OUTLIER)]
         odds = evidence.weights + evidence.discounts - fit.costs[:count]
         odds = 0.5 * gains + math.log(2) * odds + np.log(rates)[evidence.kinds]
+        odds[self._copies_held > 0] = -np.inf
         odds[self.held | (self.sizes > fit.active.size - k)] = -np.inf
         return odds
 

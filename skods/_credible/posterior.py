@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from .._utils.columns import NO_COLUMNS
 from .._utils.typing import Array
 from .discoveries import Found, Posterior, choose_sets, summarise
 from .ensemble import Ensemble, Options
@@ -40,9 +41,9 @@ def find_posterior(
 
 def _explore(statistics: Statistics, options: Options) -> tuple[Ensemble, Array]:
     """Warm chains on all units that matter, and a rough probability for each of the others."""
-    statistics, leads, screen = find_leads(statistics, options.progress)
+    statistics, leads, screen = find_leads(statistics, NO_COLUMNS, options.progress)
     if (freed := statistics.unrestrained(leads)) is not None:
-        statistics, leads, screen = find_leads(freed, options.progress, leads)
+        statistics, leads, screen = find_leads(*freed, options.progress)
     kinds, n_rows = statistics.units.kinds, statistics.n_rows
     candidates = screen.candidates(kinds, n_rows)
     for trial in range(1, _MOST_TRIALS + 1):

@@ -10,8 +10,7 @@ from .._utils.jit import kernel
 from .._utils.typing import Array
 
 SIGNAL, OUTLIER = 0, 1
-#: On unit-norm columns, effects have the variance ``sigma^2 / ridge``.
-LARGEST_RIDGE = 1 / 9
+#: On a unit-norm column with one output, an effect has the variance ``sigma^2 / ridge``.
 SMALLEST_RIDGE = 1e-10
 # An effect well under this many standard errors does not count as a signal.
 _VISIBLE = 2.0
@@ -21,6 +20,12 @@ _OUTLIER_DECAY = 0.7
 _LARGEST_ODDS = (0.25, 0.05)
 #: An observation that is all there is to a column is 1 plus this many times as likely an outlier.
 LEVERAGE = 2.5
+
+
+@kernel
+def largest_ridge(n_outputs: int) -> float:
+    """A column's effects, over all outputs, have a spread of at least three standard errors."""
+    return math.sqrt(n_outputs) / 9
 
 
 @kernel

@@ -12,7 +12,7 @@ from .._design import Design
 from .._utils.lazy import lazy
 from .._utils.memory import require_memory
 from .._utils.typing import Array
-from .prior import LARGEST_RIDGE, SMALLEST_RIDGE
+from .prior import SMALLEST_RIDGE, largest_ridge
 from .units import Units
 
 _Self = TypeVar("_Self", bound="Statistics")
@@ -59,6 +59,8 @@ class Statistics(ABC):
     is_rough = False
     #: The family whose likelihood `exact` evaluates, if the quadratic is not all.
     likelihood: Any = None
+    #: Whether that has a heavy tail which may only be signals that are yet to be found.
+    is_provisional = False
     #: Whether `fitted` learns anything but the centre.
     learns = False
     #: The rows of A that `cross` has formed. Replace it when A changes.
@@ -116,8 +118,9 @@ class Statistics(ABC):
         """Centred on the fit of the units ``leads``, with all that is estimated learned anew."""
         return self.at(self.ridge_fit(leads))
 
-    def unrestrained(self: _Self, leads: Array) -> _Self | None:
-        """Lift any limit that was only meant for the first search. None if it did not bind."""
+    def unrestrained(self: _Self, leads: Array) -> tuple[_Self, Array] | None:
+        """Lift any limit that was only meant for the first search, and say which leads to go on
+        from. None if it did not bind."""
         return None
 
     def ridge_fit(self, leads: Array) -> Array:
@@ -170,8 +173,8 @@ class Statistics(ABC):
 
     def _likeliest_ridge(self, leads: Array, coefs: Array, variance: float) -> float:
         energy = float((coefs**2 * self.ridges(leads, 1.0)).sum()) / variance
-        ridge = coefs.size / energy if energy else LARGEST_RIDGE
-        return min(max(ridge, SMALLEST_RIDGE), LARGEST_RIDGE)
+        largest = largest_ridge(self.n_outputs)
+        return min(max(coefs.size / energy, SMALLEST_RIDGE), largest) if energy else largest
 
     def _twin(self: _Self) -> _Self:
         twin = copy.copy(self)

@@ -24,9 +24,9 @@ from .moves import (
     visit,
 )
 from .prior import (
-    LARGEST_RIDGE,
     SMALLEST_RIDGE,
     entry_odds,
+    largest_ridge,
     log_mean_visibility,
     log_visibility,
 )
@@ -110,7 +110,7 @@ def _draw_ridge(evidence: Evidence, state: State, model: Array, kind: int) -> No
     reach = 0.0
     for _ in range(5):
         ridge = state.ridges[kind] * math.exp(reach * (2.0 * uniform(state.seed) - 1.0))
-        if not SMALLEST_RIDGE <= ridge <= LARGEST_RIDGE:
+        if not SMALLEST_RIDGE <= ridge <= largest_ridge(len(state.coefs)):
             continue
         total, value = outside[1] + 1.0, -0.5 * ridge * outside[2]
         if outside[0] > 0.0:

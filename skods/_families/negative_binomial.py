@@ -37,7 +37,7 @@ class NegativeBinomial(ExactLikelihood):
     kernel = _log_likelihood
 
     def __init__(self, y: Array, weights: Array, size: float = _LARGEST_SIZE) -> None:
-        self._y, self._weights = y, weights
+        self._y, self._weights, self.is_overdispersed = y, weights, size < _LARGEST_SIZE
         self.data = np.array([weights * y, weights * size, np.full(y.size, math.log(size))])
         # Only whole counts have a scale of their own.
         seen = y[weights > 0]

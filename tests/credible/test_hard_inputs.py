@@ -67,6 +67,16 @@ def test_strong_effects_on_counts(coef, seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
+def test_rare_variants_that_carry_nearly_all_counts(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.random((2000, 50)) < 0.01
+    X[X[:, :3].sum(axis=1) > 1, :3] = False
+    y = rng.poisson(np.where(X[:, :3].any(axis=1), 300, 0.01) * rng.gamma(5, 0.2, 2000))
+    assert sure_sets(fit(X, y, family="poisson")) == [[0], [1], [2]]
+    assert fit(X, rng.permutation(y), family="poisson").sets_ == []
+
+
+@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("risk", [0.8, 1.0])
 def test_a_rare_variant_with_a_high_risk(risk, seed):
     rng = np.random.default_rng(seed)

@@ -5,21 +5,21 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 from scipy.special import chdtri
 
 from ..._design import Design
 from ..._utils.columns import NO_COLUMNS
 from ..._utils.progress import Progress
 from ..._utils.typing import Array
+from ..prior import SIGNAL, entry_odds
 from ..statistics import Exact, Statistics
 from .kinship import Kinship
 from .rows import RowStatistics
+from .variances import MixedModel, shrinkage_at
 
 #: The background's variance is at most this many times the noise's.
 LARGEST_RATIO = 100.0
-# The first leads are found under this limit, or many strong signals could all pass for background.
-_FIRST_CEILING = 1.0
+_EXCLUDING_RIDGE = 1e5
 # Up to so many products of columns with eigenvectors are kept. Beyond, the diagonal is estimated.
 _MOST_KEPT = 4e7
 _PROBES = 48
@@ -37,7 +37,9 @@ class BackgroundStatistics(Statistics):
     def __init__(self, rows: RowStatistics, progress: Progress) -> None:
         self.units, self.room, self.degrees = rows.units, rows.room, rows.degrees
         self.n_rows, self.kinship = rows.n_rows, Kinship(rows, progress)
-        self._ceiling = _FIRST_CEILING
+        # Until there are leads, signals would pass for background. So it starts no larger than the
+        # noise, with effects of at most one standard error.
+        self._ceiling = min(1.0, self.kinship.columns.size / rows.free_rows)
         self._decompose(rows)
         progress.say(f"a kinship of rank {self._values.size}")
         self._learn(rows, NO_COLUMNS)
@@ -73,38 +75,30 @@ class BackgroundStatistics(Statistics):
         outputs = np.linalg.pinv(rows.mixing / scales) @ (offset / scales)
         return rows.without_fixed_part(outputs * rows.roots)
 
-    def _learn(self, rows: RowStatistics, leads: Array) -> None:
-        """The ratio by restricted maximum likelihood, given the ``leads``, and their effects."""
-        self.rows, columns = rows, rows.units.columns(leads)
-        offset, gram, loadings = self._offset(rows), rows.gram(columns), self._loadings_of(columns)
-        left, q = rows.residual + offset, rows.n_outputs
-        squares = rows.squares + float((offset * (left + rows.residual)).sum())
-        along, ridges = self._along(left), rows.ridges(leads, rows.ridge(leads))
-        scores = rows.scores[:, columns] + (
-            offset @ rows.rooted(columns).T if columns.size else 0.0
+    def _mixed_model(self, leads: Array) -> MixedModel:
+        rows, columns = self.rows, self.units.columns(leads)
+        offset, scores = self._offset(rows), rows.scores[:, columns]
+        left = rows.residual + offset
+        return MixedModel(
+            rows=rows,
+            columns=columns,
+            gram=rows.gram(columns),
+            scores=scores + offset @ rows.rooted(columns).T if columns.size else scores,
+            squares=rows.squares + float((offset * (left + rows.residual)).sum()),
+            values=self._values,
+            loadings=self._loadings_of(columns),
+            along=self._along(left),
         )
-        scores = scores - ridges * rows.centre[:, columns]
-        squares += float((ridges * rows.centre[:, columns] ** 2).sum())
 
-        def fit(log_ratio: float) -> tuple[float, Array]:
-            shrinkage = 1 - 1 / (1 + np.exp(log_ratio) * self._values)
-            matrix = gram - (loadings * shrinkage) @ loadings.T + np.diag(ridges + 1e-7)
-            products = scores - (along * shrinkage) @ loadings.T
-            step = np.linalg.solve(matrix, products.T).T
-            misfit = squares - (along**2 @ shrinkage).sum() - (step * products).sum()
-            if rows.degrees:
-                misfit = q * rows.degrees * np.log(max(misfit, 1e-14 * squares))
-            return misfit + q * (np.linalg.slogdet(matrix)[1] - np.log1p(-shrinkage).sum()), step
-
-        grid = np.linspace(-12, np.log(self._ceiling), 12)
-        best = int(np.argmin([fit(level)[0] for level in grid]))
-        bounds = grid[max(best - 1, 0)], grid[min(best + 1, grid.size - 1)]
-        found = minimize_scalar(lambda x: fit(x)[0], bounds=bounds, options={"xatol": 1e-3}).x
-        self.ratio, step = float(np.exp(found)), fit(found)[1]
-        self._shrinkage, self._known_rows = 1 - 1 / (1 + self.ratio * self._values), {}
-        centre, self._trust, self._unit = rows.centre.copy(), 1.0, 1.0
-        centre[:, columns] += step
-        self._place(centre, along - step @ loadings)
+    def _learn(self, rows: RowStatistics, leads: Array) -> None:
+        """The ratio given the ``leads``, and their effects."""
+        self.rows = rows
+        model, centre = self._mixed_model(leads), rows.centre.copy()
+        self.ratio, step, _ = model.likeliest(rows.ridges(leads, rows.ridge(leads)), self._ceiling)
+        self._shrinkage, self._known_rows = shrinkage_at(self.ratio, self._values), {}
+        self._trust = self._unit = 1.0
+        centre[:, model.columns] += step
+        self._place(centre, model.along - step @ model.loadings)
         self._set_scales()
 
     def _place(self, centre: Array, along: Array) -> None:
@@ -112,7 +106,7 @@ class BackgroundStatistics(Statistics):
         rows = self.rows
         rows = rows.moved(centre, rows.mixing @ rows.unrooted(self._back(along * self._shrinkage)))
         rows.spent = float(self._shrinkage.sum())
-        self.rows, self.likelihood = rows, rows.likelihood
+        self.rows, self.likelihood, self.is_provisional = rows, rows.likelihood, rows.is_provisional
         self.centre, self.mixing = centre / self._unit, rows.mixing * self._unit
         #: The slope of the background's prior, as loadings. For squared loss it is the residual's.
         self._pull = along * (1 - self._shrinkage)
@@ -173,10 +167,30 @@ class BackgroundStatistics(Statistics):
             twin._learn(rows, leads)
         return twin
 
-    def unrestrained(self, leads: Array) -> BackgroundStatistics | None:
-        binds = self._ceiling < LARGEST_RATIO and self.ratio > 0.9 * self._ceiling
-        self._ceiling = LARGEST_RATIO
-        return self.fitted(leads) if binds or self.rows.unrestrained(leads) else None
+    def unrestrained(self, leads: Array) -> tuple[BackgroundStatistics, Array] | None:
+        binds, self._ceiling = self.ratio > 0.9 * self._ceiling, LARGEST_RATIO
+        if not (binds or self.is_provisional):
+            return None
+        leads = self._standing_out(leads)
+        return self.fitted(leads), leads
+
+    def _standing_out(self, leads: Array) -> Array:
+        """The most probable number of the strongest leads, with the rest left to the background."""
+        rows, units, model = self.rows, self.units, self._mixed_model(leads)
+        sizes, kinds = units.sizes(leads), units.kinds[leads]
+        effects = units.sums((rows.centre**2).sum(axis=0))[leads] / sizes
+        ranks = np.argsort(-np.where(kinds == SIGNAL, effects, np.inf), kind="stable").argsort()
+        ranks -= np.count_nonzero(kinds != SIGNAL)
+        count = np.count_nonzero(kinds == SIGNAL)
+        odds = [entry_odds(SIGNAL, 1.0 * k, units.populations[SIGNAL]) for k in range(count)]
+
+        def deviance(k: int) -> float:
+            ridges = rows.ridges(leads, rows.ridge(leads[ranks < k]))
+            ridges[(ranks >= k).repeat(sizes)] = _EXCLUDING_RIDGE
+            return model.likeliest(ridges, LARGEST_RATIO).deviance - 2 * np.log(odds[:k]).sum()
+
+        tried = np.unique(np.geomspace(1, count + 1, 14).round().astype(int)) - 1
+        return leads[ranks < min(tried.tolist(), key=deviance)]
 
     def _whitened(self, columns: Array) -> Array:
         """The rooted columns, less what the background would take of them."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._utils.typing import Array
-from ..prior import LARGEST_RIDGE, SMALLEST_RIDGE
+from ..prior import SMALLEST_RIDGE, largest_ridge
 from ..statistics import Exact
 from .rows import RowStatistics, canonical_axes, units_of
 
@@ -146,13 +146,14 @@ class FamilyStatistics(RowStatistics):
         self.likelihood = self.likelihood.dispersed(
             self._predictors, n_fitted + len(self._fixed_rows)
         )
-        least, self._is_restrained = self.likelihood.least_dispersion, False
+        least = self.likelihood.least_dispersion
+        self.is_provisional = is_first and least is not None and self.likelihood.is_overdispersed
         if least is not None:
             spreads = self._spread_of_scores(n_fitted), self._spread_of_counts(n_fitted)
             self._dispersion = max(*spreads, least)
             # Before there are leads, strong signals would pass for dispersion and stay hidden.
-            if is_first and self._dispersion > (limit := max(min(*spreads, 1.0), least)):
-                self._dispersion, self._is_restrained = limit, True
+            if self.is_provisional:
+                self._dispersion = max(min(*spreads, 1.0), least)
         elif not self._is_counted:
             self._dispersion = max(self._spread_of_scores(n_fitted), self._least_dispersion)
         scale = max(self._derivatives(self._null)[1].sum(), 1e-100) ** -0.5
@@ -206,7 +207,7 @@ class FamilyStatistics(RowStatistics):
         twin.centre[:, columns] = self.centre[:, columns]
         if np.setdiff1d(self.support, columns).size:
             twin._start_from_the_better(self.ridge_fit(leads))
-        ridge = min(self.ridge(leads), LARGEST_RIDGE / 10)
+        ridge = min(self.ridge(leads), largest_ridge(self.n_outputs) / 10)
         for turn in range(6):
             twin._maximise(columns, self.ridges(leads, ridge))
             before = twin.mixing
@@ -218,8 +219,8 @@ class FamilyStatistics(RowStatistics):
         twin._reweigh()
         return twin
 
-    def unrestrained(self, leads: Array) -> FamilyStatistics | None:
-        return self.fitted(leads) if self._is_restrained else None
+    def unrestrained(self, leads: Array) -> tuple[FamilyStatistics, Array] | None:
+        return (self.fitted(leads), leads) if self.is_provisional else None
 
     def _start_from_the_better(self, centre: Array) -> None:
         """Dropping a column can leave the others far off, and so can the quadratic's step."""
