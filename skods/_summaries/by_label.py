@@ -59,8 +59,8 @@ def in_fitted_order(X: Matrix, names: Any, needed: Array, variants: Any) -> Matr
     places, found = np.full(names.size, -1), storage.variants
     for j, options in zip(np.flatnonzero(needed), places_of(names[needed], labels)):
         if len(options) > 1 and variants is not None and found is not None:
-            alleles = set(Variants(*variants).take(j)[2:])
-            options = [place for place in options if set(found.take(place)[2:]) == alleles]
+            alleles = {field[j] for field in variants[2:]}
+            options = [k for k in options if {found.counted[k], found.other[k]} == alleles]
         if len(options) != 1:
             raise ValueError(
                 f"X must have one column for each z-score of the fit, but has {len(options)} for "

@@ -14,13 +14,14 @@ from .._utils.warnings import warn
 from .scores import Scores
 
 _COMPLEMENTS = str.maketrans("ACGT", "TGCA")
-_NO_Z, _ABSENT, _OTHER_ALLELES, _AMBIGUOUS, _CONSTANT = range(1, 6)
+_NO_Z, _ABSENT, _OTHER_ALLELES, _AMBIGUOUS, CONSTANT, INCOMPLETE = range(1, 7)
 _REASONS = {
     _NO_Z: "with a missing z",
     _ABSENT: "absent from the {source}",
     _OTHER_ALLELES: "with alleles that the {source} does not have",
     _AMBIGUOUS: "ambiguous (a repeated label, or alleles that hide the strand, as A/T and C/G do)",
-    _CONSTANT: "monomorphic in the {source}",
+    CONSTANT: "monomorphic in the {source}",
+    INCOMPLETE: "with a missing correlation",
 }
 
 
@@ -46,8 +47,7 @@ class Matching:
             self._reasons[j] = self._choose(j, options)
         self._reasons[np.isnan(scores.z)] = _NO_Z
         places = self.places[self.kept]
-        self._reasons[self.kept[np.bincount(places)[places] > 1]] = _AMBIGUOUS
-        self._require_some()
+        self.leave_out(_AMBIGUOUS, np.bincount(places)[places] > 1)
 
     @property
     def kept(self) -> Array:
@@ -82,16 +82,18 @@ class Matching:
             if not any(signs):
                 signs = [_sign(_other_strand(effect), _other_strand(other), pair) for pair in pairs]
             if not any(signs):
-                return _CONSTANT if {"0", "."} & set(pairs[0]) else _OTHER_ALLELES
+                return CONSTANT if {"0", "."} & set(pairs[0]) else _OTHER_ALLELES
         matches = [(place, sign) for place, sign in zip(options, signs) if sign]
         if len(matches) != 1:
             return _AMBIGUOUS if matches else _ABSENT
         self.places[j], self.signs[j] = matches[0]
         return 0
 
-    def leave_out_constant(self, columns: Array) -> None:
-        self._reasons[columns] = _CONSTANT
-        self._require_some()
+    def leave_out(self, reason: int, mask: Array) -> None:
+        """``mask`` has an entry for each column that was `kept` so far."""
+        self._reasons[self.kept[mask]] = reason
+        if self._reasons.all():
+            raise ValueError(f"Every variant is left out: {self._tally()}.")
 
     def variants(self) -> Variants | None:
         """Those of the z-scores, which count their effect alleles, in the panel's spelling."""
@@ -108,10 +110,6 @@ class Matching:
         counts = np.bincount(self._reasons, minlength=len(_REASONS) + 1)
         parts = [f"{counts[key]} {text}" for key, text in _REASONS.items() if counts[key]]
         return ", ".join(parts).format(source=self.source)
-
-    def _require_some(self) -> None:
-        if self._reasons.all():
-            raise ValueError(f"Every variant is left out: {self._tally()}.")
 
     def warn_of_left_out(self) -> None:
         lost = np.flatnonzero(self._reasons)

@@ -13,7 +13,7 @@ from .._utils.memory import require_memory
 from .._utils.threads import slices
 from .._utils.typing import Array
 from .._utils.warnings import FDRWarning, warn
-from .scores import given_names
+from .scores import given_names, unsigned_hint
 
 # Eigenvalues within this of zero are rounding error, as float32 leaves.
 _NEGLIGIBLE = 1e-4
@@ -25,12 +25,9 @@ _QUIET_REPAIR, _LARGEST_REPAIR = 0.003, 0.05
 _CONTRADICTION = 50.0
 # An entry's error times the largest squared z is about what it can do to the log odds of a column.
 _TOO_COARSE = 0.5
+# So many measured correlations near zero are seldom all positive.
+_FEWEST_ABRUPT = 8
 _ROWS_AT_ONCE = 128
-_PANEL_ADVICE = (
-    "If the correlations come from other people, say how many with panel_size. Otherwise check "
-    "that z and the correlations are in one order, count the same alleles, and come from the same "
-    "n rows with the same covariates."
-)
 
 
 def open_matrix(correlations: Any) -> tuple[Array, Array | None]:
@@ -68,14 +65,29 @@ def constant_columns(matrix: Array, places: Array) -> Array:
     constant = ~(np.abs(matrix.diagonal()[places]) > 0)
     if places.size > 2:
         probes = places[:: 1 + places.size // 16]
-        constant |= np.isnan(matrix[np.ix_(probes, places)]).sum(axis=0) >= probes.size - (
-            np.isin(places, probes)
-        )
+        gaps = np.isnan(matrix[np.ix_(probes, places)]).sum(axis=0)
+        constant |= gaps >= probes.size - np.isin(places, probes)
     return constant
 
 
-def checked_block(matrix: Array, places: Array, z: Array, n_rows: int) -> Array:
-    """A symmetric copy of the block for these z-scores, with a unit diagonal."""
+def incomplete_columns(matrix: Array, places: Array, z: Array) -> Array:
+    """A mask of few columns without which no pair lacks a correlation, as pairs do that were never
+    called in the same people. Of two columns that would do, the one with the weaker z is taken."""
+    gaps = np.empty((places.size, places.size), bool)
+    for rows in slices(places.size, _ROWS_AT_ONCE):
+        gaps[rows] = np.isnan(matrix[places[rows]]).take(places, axis=1)
+    incomplete, counts = np.zeros(places.size, bool), np.count_nonzero(gaps, axis=1)
+    if counts.any() and (gaps == gaps.T).all():
+        weakness = 1 / (2 + np.abs(z))
+        while counts.any():
+            worst = int((counts + weakness).argmax())
+            incomplete[worst] = True
+            counts = (counts - gaps[worst]) * ~incomplete
+    return incomplete
+
+
+def checked_block(matrix: Array, places: Array, n_rows: int) -> Array:
+    """A symmetric copy of the block at these places, with a unit diagonal."""
     require_memory(4 * places.size**2, f"A matrix of {places.size} variants", "Use a panel.")
     diagonal = matrix.diagonal()[places].astype(np.float64)
     if not np.abs(diagonal - 1).max() <= max(_SLACK, 1.01 / (n_rows - 1)):
@@ -101,33 +113,31 @@ def checked_block(matrix: Array, places: Array, z: Array, n_rows: int) -> Array:
             )
         upper[:] = lower[:] = (upper + lower) / 2
     np.fill_diagonal(block, 1.0)
-    if _look_squared(block, z, n_rows):
+    return block
+
+
+def refuse_squares(block: Array, n_rows: int) -> None:
+    if _look_squared(block, n_rows):
         raise ValueError(
             "No entry of correlations is negative, though many are near zero, so they look like "
             "squared (r2) or absolute correlations. Pass signed ones, as from plink --r square."
         )
-    return block
 
 
-def _look_squared(block: Array, z: Array, n_rows: int) -> bool:
+def _look_squared(block: Array, n_rows: int) -> bool:
     """Measured correlations that are near zero fall on both sides of it. Those of a model need not,
-    so z has a say: does each agree better with its nearest neighbour if the entries are squares?"""
-    if block.min() < 0 or z.size < 5:
+    but they fade steadily: if i is like j, and j like k, then i is somewhat like k."""
+    if block.min() < 0:
         return False
-    chosen = np.arange(0, z.size, 1 + z.size // 500)
-    rows = block[chosen]
-    rows[np.arange(chosen.size), chosen] = 0.0
-    r, given, other = rows.max(axis=1), z[chosen], z[rows.argmax(axis=1)]
-
-    def log_density(r: Array) -> Array:
-        variance = np.maximum(1 - r**2, 0.01)
-        return -0.5 * ((given - r * other) ** 2 / variance + np.log(variance))
-
-    as_squares = np.logaddexp(log_density(r**0.5) - 0.25, log_density(-(r**0.5)) - 1.5)
-    evidence = np.clip(as_squares - log_density(r), -3, 3).sum()
-    has_small = np.mean((rows > 0) & (rows < 0.5 / math.sqrt(n_rows))) > 0.03
-    is_measured = np.unique(rows.astype(np.float32)).size > min(z.size + 1, 300)
-    return bool(has_small and evidence > (-5 if is_measured else 10))
+    middle = max(len(block) - _ROWS_AT_ONCE, 0) // 2
+    part = block[middle:, middle:][:_ROWS_AT_ONCE, :_ROWS_AT_ONCE]
+    if (np.triu(np.diff(part)) <= 0).all():
+        return False  # a model of distance, which may fade at any rate
+    implied = np.array([(row[:, None] * part).max(axis=0) for row in part - np.eye(len(part))])
+    least, near_zero = part[part > 0].min(), max(0.5 / math.sqrt(n_rows), _SLACK / 4)
+    # Rounding can make a zero of what is half the least entry.
+    is_abrupt = (part + max(least / 2, 1e-7) < implied / 2) & (part < near_zero)
+    return bool(least < near_zero and np.count_nonzero(is_abrupt) >= 2 * _FEWEST_ABRUPT)
 
 
 def repaired(block: Array) -> tuple[Array, Array, float]:
@@ -170,13 +180,13 @@ def expected_scores(block: Array, factor: Array, ridge: float, z: Array, n: int)
         raise ValueError(
             "The study's own correlations could not have produced these z-scores: columns that "
             f"determine each other have z-scores that are off by up to {strays.max():.2g}. "
-            + _PANEL_ADVICE
+            + _advice(z)
         )
     explained = float(solved @ z - ridge * solved @ solved) / n
     if explained > 1.02 + 0.1 * z.size / n:
         raise ValueError(
             "The study's own correlations could not have produced these z-scores: with "
-            f"n={n}, the columns would explain {explained:.0%} of y's variance. " + _PANEL_ADVICE
+            f"n={n}, the columns would explain {explained:.0%} of y's variance. " + _advice(z)
         )
     inverse = linalg.lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
     errors = solved / np.einsum("ij,ij->j", inverse, inverse)
@@ -191,6 +201,14 @@ def expected_scores(block: Array, factor: Array, ridge: float, z: Array, n: int)
     return z - errors
 
 
+def _advice(z: Array) -> str:
+    return (
+        "If the correlations come from other people, say how many with panel_size. Otherwise check "
+        "that z and the correlations are in one order, count the same alleles, and come from the "
+        f"same n rows with the same covariates.{unsigned_hint(z)}"
+    )
+
+
 def _warn_of_contradiction(block: Array, z: Array, gains: Array) -> None:
     """``gains`` say how much better z fits without each entry. A signal explains as much as that,
     with another that cancels it; an error in one z takes many columns to explain."""
@@ -201,6 +219,6 @@ def _warn_of_contradiction(block: Array, z: Array, gains: Array) -> None:
         warn(
             "The z-scores contradict the correlations, as they would if an allele were flipped or "
             "the correlations were not the study's own. That can pass for many signals. "
-            + _PANEL_ADVICE,
+            + _advice(z),
             FDRWarning,
         )

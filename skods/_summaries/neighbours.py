@@ -17,6 +17,7 @@ from scipy.ndimage import maximum_filter1d
 from .._utils.typing import Array
 from .loci import Locus
 from .reference import Reference
+from .signs import find_flips, tree_order
 
 # Each z is predicted from a run of at most so many columns, and from so many anchors.
 _NEIGHBOURS, _MOST_ANCHORS = 400, 30
@@ -121,7 +122,9 @@ class _Run:
         self.columns, self.own, self.z = np.append(own, anchors), slice(own.size), z[own]
         unit_floor = reference.kurtosis[self.columns] * reference.sampling
         self.size, self.unit_floor, roots = reference.size, unit_floor[self.own], unit_floor**-0.5
-        block = reference.block(self.columns) * roots * roots[:, None]
+        block = reference.block(self.columns)
+        self.order = tree_order(block[self.own, self.own])
+        block *= roots * roots[:, None]
         values, vectors = linalg.eigh(block, driver="evd", check_finite=False)
         #: The inverse of ``R + ridge * unit_floor`` is ``vectors / (values + ridge) @ vectors.T``.
         self.values, self.vectors = values.clip(0), vectors * roots[:, None]
@@ -143,54 +146,46 @@ class _Run:
         self, cleaned: Array, rivals: Array, ridge: float, inflation: float, threshold: float
     ) -> tuple[Array, Array, Array, Array]:
         """The first four fields of `Agreement`, with a floor only for the z-scores it replaces."""
-        z, weighted = cleaned[self.columns], self.vectors / (self.values + ridge)
-        z[self.own] = self.z
-        pulls = weighted @ (z @ self.vectors)
-        mismatched, expected = self._flag(
-            weighted, pulls[self.own].copy(), rivals[self.columns[self.own]], inflation, threshold
-        )
-        bad, values, floor = np.flatnonzero(mismatched), self.z.copy(), np.zeros(self.z.size)
-        if bad.size:
-            covariance = np.linalg.inv(weighted[bad] @ self.vectors[bad].T)
-            expected[bad] = z[bad] - covariance @ pulls[bad]
-            is_flipped = _is_flipped(z[bad], expected[bad], covariance.diagonal(), inflation)
-            values[bad] = np.where(is_flipped, -z[bad], expected[bad])
-            floor[bad] = covariance.diagonal() * ~is_flipped
-        return values, expected, mismatched, floor
+        own, z = self.own, cleaned[self.columns]
+        z[own], rivals = self.z, rivals[self.columns[own]]
+        precision = self.vectors / (self.values + ridge) @ self.vectors.T
+        flipped = find_flips(z, precision, self.order, rivals, inflation, threshold)
+        z[own][flipped] *= -1
+        values, pulls, precision = z[own], precision[own] @ z, precision[own, own]
+        replaced, expected = self._errors(values, pulls, precision, rivals, inflation, threshold)
+        bad, floor = np.flatnonzero(replaced), np.zeros(values.size)
+        covariance = np.linalg.inv(precision[np.ix_(bad, bad)])
+        values[bad] = expected[bad] = values[bad] - covariance @ pulls[bad]
+        floor[bad] = covariance.diagonal()
+        return values, expected, flipped | replaced, floor
 
-    def _flag(
-        self, weighted: Array, pulls: Array, rivals: Array, inflation: float, threshold: float
+    def _errors(
+        self,
+        z: Array,
+        pulls: Array,
+        precision: Array,
+        rivals: Array,
+        inflation: float,
+        threshold: float,
     ) -> tuple[Array, Array]:
         """Set the worst z aside, time and again. Also returns what the rest predict of each other.
 
         One that is better explained as a signal, by its entry in ``rivals``, is no error.
         """
-        weighted, vectors, z = weighted[self.own], self.vectors[self.own], self.z
-        precisions, factor = (weighted * vectors).sum(axis=1), np.empty((0, z.size))
+        precisions, factor = precision.diagonal(), np.empty((0, z.size))
         slack = _SLACK * self.unit_floor * (inflation + self.unit_floor * z**2)
-        mismatched = np.zeros(z.size, bool)
+        aside = np.zeros(z.size, bool)
         while True:
             variances = 1 / np.maximum(precisions, 1e-9)
             errors = pulls * variances
-            doubt = slack + variances * self.unit_floor * z**2
-            doubt[_is_flipped(z, z - errors, variances, inflation)] = 0.0
-            is_error = ~mismatched & (errors**2 > threshold * (inflation * variances + doubt))
+            doubt = slack + variances * (inflation + self.unit_floor * z**2)
+            is_error = ~aside & (errors**2 > threshold * doubt)
             gains = errors * pulls * (is_error & (errors * pulls >= rivals))
             worst = int(gains.argmax())
             if not gains[worst]:
-                return mismatched, z - errors
+                return aside, z - errors
             root = math.sqrt(precisions[worst])
-            row = (weighted @ vectors[worst] - factor[:, worst] @ factor) / root
-            pulls -= row * (pulls[worst] / root)
+            row = (precision[worst] - factor[:, worst] @ factor) / root
+            pulls = pulls - row * (pulls[worst] / root)
             factor, precisions = np.vstack([factor, row]), precisions - row**2
-            mismatched[worst] = True
-
-
-def _is_flipped(z: Array, expected: Array, variances: Array, inflation: float) -> Array:
-    """A z that fits with the other sign is that of the other allele, and then as good as any.
-
-    If it is a signal itself, its neighbours miss the share of it that they leave unexplained.
-    """
-    reach, aligned = 3 * np.sqrt(inflation * variances), -np.sign(z) * expected
-    lowest = np.maximum(np.abs(z) * (1 - variances) - reach, np.abs(z) / 3)
-    return (lowest < aligned) & (aligned < np.abs(z) + reach)
+            aside[worst] = True

@@ -14,12 +14,20 @@ from .._utils.typing import Array
 from .._utils.warnings import FDRWarning, warn
 from .correlations import Correlations
 from .loci import find_loci
-from .matching import Matching
-from .matrix import checked_block, constant_columns, expected_scores, open_matrix, repaired
+from .matching import CONSTANT, INCOMPLETE, Matching
+from .matrix import (
+    checked_block,
+    constant_columns,
+    expected_scores,
+    incomplete_columns,
+    open_matrix,
+    refuse_squares,
+    repaired,
+)
 from .neighbours import Agreement, assess_locus
 from .reference import MatrixReference, PanelReference, Reference
 from .response import Comparison, SummaryResponse
-from .scores import Scores, check_count, check_scores, given_names
+from .scores import Scores, check_count, check_scores, given_names, unsigned_hint
 
 _FEWEST_IN_PANEL = 10
 _MOST_NAMED = 10
@@ -29,6 +37,8 @@ _LEAST_THRESHOLD = 20.0
 _POOR_SCALE = 8.0
 # With a larger share of the z-scores mismatched, the others cannot be trusted to correct them.
 _MOST_MISMATCHED = 0.05
+# More errors than this in a locus, other than signs, mean that smaller ones go unseen.
+_MOST_REPLACED = 3
 
 
 def read_statistics(
@@ -55,6 +65,8 @@ def read_statistics(
     else:
         size = n if is_own else check_count("panel_size", panel_size, _FEWEST_IN_PANEL)
         matching, block = _read_matrix(scores, correlations, size)
+        if center:  # the products of uncentred counts are never negative
+            refuse_squares(block, size)
         block, factor, ridge = repaired(block)
         reference = MatrixReference(block, matching, size, n)
 
@@ -72,8 +84,8 @@ def read_statistics(
     given = np.where(np.isnan(predicted), np.nan, scores.z)
     comparison = Comparison(given, predicted, np.flatnonzero(whole.mismatched))
     matching.warn_of_left_out()
-    _warn_of_mismatches(storage, comparison)
-    _warn_of_poor_panel(storage, whole.scale)
+    _warn_of_mismatches(storage, comparison, whole.mismatched & (whole.z != -normal))
+    _warn_of_poor_panel(storage, whole.scale, comparison.z)
     b, inflation = whole.z / math.sqrt(n), None if is_own else whole.inflation
     return SummaryResponse(storage, b, n, inflation, center, groups), comparison
 
@@ -124,13 +136,15 @@ def _is_symmetric(storage: Any) -> bool:
 def _read_matrix(scores: Scores, correlations: Any, size: int) -> tuple[Matching, Array]:
     matrix, names = open_matrix(correlations)
     matching = Matching(scores, "matrix of correlations", len(matrix), names, None)
+    matching.leave_out(CONSTANT, constant_columns(matrix, matching.places[matching.kept]))
     kept = matching.kept
-    matching.leave_out_constant(kept[constant_columns(matrix, matching.places[kept])])
-    kept = matching.kept
-    return matching, checked_block(matrix, matching.places[kept], scores.z[kept], size)
+    matching.leave_out(
+        INCOMPLETE, incomplete_columns(matrix, matching.places[kept], scores.z[kept])
+    )
+    return matching, checked_block(matrix, matching.places[matching.kept], size)
 
 
-def _warn_of_mismatches(storage: Correlations, comparison: Comparison) -> None:
+def _warn_of_mismatches(storage: Correlations, comparison: Comparison, replaced: Array) -> None:
     z, expected, columns = comparison
     if not columns.size:
         return
@@ -144,21 +158,33 @@ def _warn_of_mismatches(storage: Correlations, comparison: Comparison) -> None:
         else f"{columns.size} z-scores contradict their"
     )
     message = (
-        f"{count} neighbours: {named}{', and more' * (columns.size > worst.size)}. What they "
-        "predict is used instead. Check the alleles, and see mismatched_ and plot.plot_mismatch."
+        f"{count} neighbours: {named}{', and more' * (columns.size > worst.size)}. Each is "
+        "flipped if that fits, or else replaced by what they predict. See mismatched_ and "
+        "plot.plot_mismatch."
     )
-    if columns.size > max(3, _MOST_MISMATCHED * np.count_nonzero(storage.labels >= 0)):
-        warn(f"{message} With so many, the others may be wrong too.", FDRWarning)
+    most = np.bincount(storage.labels[replaced]).max(initial=0)
+    if hint := unsigned_hint(z):
+        warn(message + hint, FDRWarning)
+    elif columns.size > max(3, _MOST_MISMATCHED * np.count_nonzero(storage.labels >= 0)):
+        warn(f"{message} With so many, others may be wrong too: check the alleles.", FDRWarning)
+    elif most > _MOST_REPLACED:
+        warn(
+            f"{message} With {most} replaced in one locus, smaller errors may pass for signals. If "
+            "n differs between variants, drop those where it is low.",
+            FDRWarning,
+        )
     else:
         warn(message)
 
 
-def _warn_of_poor_panel(storage: Correlations, scales: Array) -> None:
+def _warn_of_poor_panel(storage: Correlations, scales: Array, z: Array) -> None:
     if scales.max() > _POOR_SCALE:
+        worst = int(np.lexsort((np.abs(z), scales))[-1])
         warn(
-            f"The z-scores that follow {storage.describe(int(scales.argmax()))} differ from "
+            f"The z-scores near {storage.describe(worst)} differ from "
             f"what the panel predicts by {scales.max():.0f} times the variance that its size "
             "accounts for. That is allowed for only roughly, and costs power. It happens with a "
-            "panel of other ancestry, when n differs between variants, or with unaligned alleles.",
+            "panel of other ancestry, when n differs between variants, or with unaligned alleles."
+            + unsigned_hint(z),
             FDRWarning,
         )

@@ -12,7 +12,7 @@ from .._storage import ALL, Storage
 from .._storage.base import BLOCK_ENTRIES
 from .._utils.threads import slices
 from .._utils.typing import Array
-from .matching import Matching
+from .matching import CONSTANT, Matching
 
 # A matrix does not say how rare its variants are. This is a minor allele frequency of 5%.
 _USUAL_KURTOSIS = 10.0
@@ -59,7 +59,7 @@ class PanelReference(Reference):
         fill, spread, kurtosis = _moments(storage, np.sort(self._places[kept]), center)
         rows, mean = Rows(np.ones(self.size)), fill if center else None
         self._design = design = ScaledDesign(storage.filled(fill), rows, mean, spread, True)
-        matching.leave_out_constant(kept[design.column_scale[self._places[kept]] == 0])
+        matching.leave_out(CONSTANT, design.column_scale[self._places[kept]] == 0)
         self.kurtosis, self.inverse_scale = (
             kurtosis[self._places],
             design.inverse_scale[self._places],

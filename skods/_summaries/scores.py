@@ -11,9 +11,12 @@ from .._utils.columns import labels_of
 from .._utils.missing import is_missing
 from .._utils.parameters import ParameterError, check_number
 from .._utils.typing import Array
+from .._utils.warnings import warn
 
 # Fewer z-scores than this can all lie between 0 and 1 by chance.
 _FEWEST_P_VALUES = 5
+# Among so many z-scores, even of pure noise, one is nearly always larger than this.
+_FEWEST_EFFECTS, _SMALLEST_TOP = 20, 0.5
 
 
 class Scores(NamedTuple):
@@ -42,8 +45,20 @@ def check_scores(z: Any, alleles: Any) -> Scores:
             "All of z is between 0 and 1, so it looks like p-values. Pass signed z-scores: each "
             "effect over its standard error."
         )
+    if known.size >= _FEWEST_EFFECTS and 0 < np.abs(known).max() < _SMALLEST_TOP:
+        warn(
+            f"No z is larger than {np.abs(known).max():.2g}, so they look like effects. Divide "
+            "each by its standard error."
+        )
     pairs = None if alleles is None else _check_alleles(alleles, labels, values.size)
     return Scores(values, given_names(labels), pairs)
+
+
+def unsigned_hint(z: Array) -> str:
+    """For messages about contradictions. Alone it is no fault, as with risk alleles."""
+    if z.size < _FEWEST_P_VALUES or np.any(z < 0):
+        return ""
+    return " No z is negative: |z|, chi-squares and -log10 p-values will not do."
 
 
 def given_names(labels: Any) -> Array | None:

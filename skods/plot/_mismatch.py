@@ -29,6 +29,8 @@ def plot_mismatch(model: Any, *, max_labels: int = 10, ax: Axes | None = None) -
         How many of the worst mismatches to name.
     {axes}
     """
+    from matplotlib.text import OffsetFrom
+
     z, expected = fitted_attribute(model, "_compared_scores", "fitted by fit_statistics")
     check_integer("max_labels", max_labels, 0)
     bad, names = model.mismatched_, column_names(model._other_names, z.size, model)
@@ -38,9 +40,18 @@ def plot_mismatch(model: Any, *, max_labels: int = 10, ax: Axes | None = None) -
     ax.axline((0, 0), slope=-1, color="0.8", linewidth=1, linestyle=":")
     ax.plot(expected[good], z[good], ".", color="C0", ms=4, rasterized=good.size > 5000)
     ax.plot(expected[bad], z[bad], "o", color="C3", ms=5)
-    for j in bad[np.argsort(-np.abs(z - expected)[bad], kind="stable")][:max_labels]:
-        point = expected[j], z[j]
-        ax.annotate(names[j], point, (4, 3), textcoords="offset points", fontsize="small")
+    worst = bad[np.argsort(-np.abs(z - expected)[bad], kind="stable")][:max_labels]
+    # Mismatches are often near copies, whose names would overlap beside the points.
+    for place, j in enumerate(worst[np.argsort(-z[worst], kind="stable")]):
+        line = {"arrowstyle": "-", "color": "0.7", "linewidth": 0.5, "relpos": (1, 0.5)}
+        ax.annotate(
+            names[j],
+            (expected[j], z[j]),
+            (8, -14 - 11 * place),
+            textcoords=OffsetFrom(ax, (0, 1)),
+            arrowprops=line,
+            fontsize="small",
+        )
     ax.set(xlabel="z predicted by the neighbours", ylabel="z")
     ax.set_title(f"{bad.size} of {good.size + bad.size} z-scores mismatched")
     return ax

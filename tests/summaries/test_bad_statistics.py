@@ -36,6 +36,7 @@ def changed(values, where, value):
         ({"correlations": LABELLED.rename(index={"rs3": "x"})}, "same labels"),
         ({"correlations": "panel.bed"}, "go in panel"),
         ({"correlations": np.corrcoef(X[:30].T)}, "could not have produced.*panel_size"),
+        ({"z": Z**2}, "No z is negative"),
         ({"z": Z * 30}, "would explain"),
         ({"z": 2 * norm.sf(np.abs(Z))}, "p-values"),
         ({"z": np.column_stack([Z, Z])}, "1-D"),
@@ -71,13 +72,26 @@ def test_what_needs_rows_is_refused(options):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("spacing", [np.ones(80), np.linspace(0.2, 2, 80)])
 def test_a_model_of_positive_correlations_is_not_taken_for_squares(spacing):
-    places = spacing.cumsum()
-    model = 0.8 ** np.abs(places - places[:, None])
-    for seed in range(5):
-        noise = np.linalg.cholesky(model) @ np.random.default_rng(seed).standard_normal(80)
-        z = 8 * model[20] + noise
-        fitted = GeneralizedDantzigSelector(0.05).fit_statistics(z, 10_000, correlations=model)
+    rng, places = np.random.default_rng(0), spacing.cumsum()
+    for power, own in ((1, places), (2, places), (1, rng.permutation(places))):
+        model = 0.5 ** np.abs(own - own[:, None]) ** power
+        fitted = GeneralizedDantzigSelector(0.05).fit_statistics(
+            8 * model[20], 10_000, correlations=model
+        )
         assert fitted.coef_.argmax() == 20
+
+
+def test_squares_are_recognised_in_tight_linkage():
+    calls = np.repeat(genotypes(300, 100, linkage=0.95), 2, axis=1)
+    z, squares = z_scores(calls, trait(calls, [50], 6)), np.corrcoef(calls.T) ** 2
+    with pytest.raises(ValueError, match="squared"):
+        CredibleSetSelector().fit_statistics(z, 10**5, correlations=squares, panel_size=300)
+
+
+@pytest.mark.parametrize(("z", "message"), [(np.abs(Z), "No z is negative"), (Z / 50, "effects")])
+def test_what_is_not_a_z_score_warns(z, message):
+    with pytest.warns(UserWarning, match=message):
+        GeneralizedDantzigSelector().fit_statistics(z, 400, panel=X)
 
 
 def test_a_large_repair_warns():

@@ -19,7 +19,7 @@ from skods import (
     penalties,
 )
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:.*(add little once|one or two rows)")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*(add little|one or two rows|background)")
 GROUPS = np.arange(60) // 3
 
 
@@ -122,6 +122,15 @@ def test_labels_missing_scores_and_constant_columns():
     X[:, [2, 4, 7]] = 0
     assert_allclose(model.coef_, GeneralizedDantzigSelector(0.05).fit(X, y).coef_[order], atol=1e-6)
     assert model.feature_names_in_.tolist() == names(60)[order].tolist()
+
+
+def test_a_pair_without_a_correlation_loses_its_weaker_column():
+    X, y, z, R = study()
+    R[10, [0, 20]] = R[[0, 20], 10] = R[30, 40] = R[40, 30] = np.nan
+    with pytest.warns(UserWarning, match="2 with a missing correlation"):
+        model = GeneralizedDantzigSelector(0.05).fit_statistics(z, 300, correlations=R)
+    X[:, [10, 40]] = 0
+    assert_allclose(model.coef_, GeneralizedDantzigSelector(0.05).fit(X, y).coef_, atol=1e-6)
 
 
 def test_prior_weights_are_matched_to_the_labels_of_z():

@@ -71,6 +71,24 @@ def test_a_wrong_score_is_listed_named_and_drawn(column, factor):
     pyplot.close("all")
 
 
+@pytest.mark.parametrize("flipped", [[22, P, P + 1], list(range(55, 60))], ids=["copies", "run"])
+def test_flipped_neighbours_do_not_vouch_for_each_other(flipped):
+    columns = np.append(np.arange(P), [22, 22])
+    z = Z[columns]
+    z[flipped] *= -1
+    with pytest.warns(UserWarning, match="contradict their neighbours"):
+        model = fit(z, panel=PANEL[:, columns])
+    assert model.mismatched_.tolist() == flipped
+    assert count_true(model, SIGNALS) == len(model.sets_) == 3
+
+
+def test_scores_from_fewer_rows_warn_of_the_error_rate():
+    z = z_scores(X, trait(X, SIGNALS, 30))
+    z[[18, 22, 58, 62, 98, 102]] /= 10
+    with pytest.warns(FDRWarning, match="n differs between variants"):
+        fit(z, panel=genotypes(2000, P, seed=1))
+
+
 def test_the_plot_needs_statistics():
     with pytest.raises(ValueError, match="fit_statistics"):
         plot.plot_mismatch(GeneralizedDantzigSelector().fit(X, Y))
