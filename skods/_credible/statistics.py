@@ -154,7 +154,9 @@ class Statistics(ABC):
     @property
     def variance(self) -> float:
         """That of the noise, by the residual at the centre."""
-        return self._variance(self.squares, self.support.size)
+        # A posterior mean has a trace of many columns, which takes no degree of freedom.
+        visible = (self.centre**2).sum(axis=0) > self._variance(self.squares, 0)
+        return self._variance(self.squares, int(np.count_nonzero(visible)))
 
     def _variance(self, squares: float, n_fitted: int) -> float:
         if not self.degrees:

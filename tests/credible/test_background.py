@@ -56,7 +56,7 @@ def test_the_share_and_the_prediction_are_a_mixed_models():
 
 
 def test_without_it_the_selectors_warn():
-    X, y = relatives(1)
+    X, y = relatives(2, share=0.7)
     with pytest.warns(FDRWarning, match="background=True"):
         assert fit(X, y, background=False).background_share_ == 0
     for model in (OrderedDantzigSelector(), MultiSplitDantzigSelector(random_state=0)):
