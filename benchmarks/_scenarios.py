@@ -15,6 +15,7 @@ from sklearn.exceptions import ConvergenceWarning
 from skods import CredibleSetSelector, FDRWarning
 from skods._families import FAMILIES
 
+DESIGNS = ["independent", "autoregressive", "rare", "copied", "real"]
 KINDS = ["gaussian", "binomial", "poisson", "several targets", "multinomial", "cox"]
 
 
@@ -135,9 +136,7 @@ def _response(
 
 def draw(seed: int, real: Sequence[Any] = (), limits: Limits = Limits()) -> Scenario:  # noqa: B008
     rng = np.random.default_rng(seed)
-    design = rng.choice(
-        ["independent", "autoregressive", "rare", "copied", "real"][: 4 + bool(real)]
-    )
+    design = str(rng.choice(DESIGNS if real else DESIGNS[:-1]))
     kind = str(rng.choice(KINDS, p=[0.25, 0.22, 0.23, 0.1, 0.1, 0.1]))
     n = p = limits.entries
     while n * p > limits.entries:
@@ -169,9 +168,7 @@ def draw(seed: int, real: Sequence[Any] = (), limits: Limits = Limits()) -> Scen
 
     if has["background"]:
         settings["background"], scales = True, np.maximum(X.std(axis=0), 1e-3)
-        tiny = (X @ (rng.standard_normal((p, q)) / scales[:, None]).astype(np.float32)).astype(
-            float
-        )
+        tiny = X @ (rng.standard_normal((p, q)) / scales[:, None]).astype(np.float32)
         others += _standardised(tiny).T * math.sqrt(rng.uniform(0.2, 0.8))
     covariates = np.empty((n, 0))
     if has["covariates"]:
@@ -191,10 +188,8 @@ def draw(seed: int, real: Sequence[Any] = (), limits: Limits = Limits()) -> Scen
     if "weight_kind" in settings and kind in ("binomial", "multinomial") and rng.random() < 0.5:
         weights = 1 / np.bincount(y)[y]
     elif weights is not None and "weight_kind" not in settings and y.ndim == 1:
-        weights[
-            np.bincount(np.unique(y, return_inverse=True)[1])[np.unique(y, return_inverse=True)[1]]
-            < 10
-        ] = 1
+        _, places, counts = np.unique(y, return_inverse=True, return_counts=True)
+        weights[counts[places] < 10] = 1  # so that no class loses all its rows
     if has["missing calls"]:
         settings["missing"] = "mean"
         X[rng.random(X.shape, np.float32) < _between(rng, 0.001, 0.03)] = np.nan

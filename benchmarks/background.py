@@ -109,10 +109,8 @@ def simulations(report: Report, folder: Path, repeats: int) -> None:
     )
     for design in designs(folder):
         Z, X = standardized(design.X), design.X[:, design.X.std(axis=0) > 0]
-        source, scan = (
-            Z if design.hidden is None else standardized(design.hidden),
-            MixedModelScan(Z),
-        )
+        source = Z if design.hidden is None else standardized(design.hidden)
+        scan = MixedModelScan(Z)
         draws = [simulate(design, Z, source, seed) for seed in range(repeats)]
         jobs = (delayed(repetition)(X, y, design.family, seed) for seed, (y, _) in enumerate(draws))
         ours, plain, warned, shares = zip(*Parallel(n_jobs=-1)(jobs))
@@ -170,10 +168,8 @@ def real_traits(report: Report, folder: Path) -> None:
             f"{cross_val_score(model, np.column_stack([sex, X]), y, cv=folds).mean():.4f}",
         )
     # On so large a scale, sex is as good as unpenalised.
-    ridge, columns = (
-        RidgeCV(np.geomspace(1e3, 1e6, 25)),
-        np.column_stack([1e4 * sex, standardized(X)]),
-    )
+    ridge = RidgeCV(np.geomspace(1e3, 1e6, 25))
+    columns = np.column_stack([1e4 * sex, standardized(X)])
     report.row(
         "``RidgeCV`` on standardised markers",
         f"{cross_val_score(ridge, columns, y, cv=folds).mean():.4f}",

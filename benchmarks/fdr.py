@@ -1,4 +1,4 @@
-"""FDR and power of the selectors of single columns on hard designs, with the noise level unknown."""
+"""FDR and power of the selectors of single columns on hard designs, with sigma unknown."""
 
 from __future__ import annotations
 

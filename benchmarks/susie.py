@@ -1,4 +1,4 @@
-"""Credible sets on the hard designs and on the SuSiE paper's protocol, beside susieR if it is there."""
+"""Credible sets on the hard designs and the SuSiE paper's protocol, beside susieR if present."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from _common import Report, arguments, load, rates, scored, standardized
+from _common import Report, arguments, load, rates, rates_title, scored, standardized
 from _designs import scenarios, simulate
 from _susie import run_susie, susie_version
 from joblib import Parallel, delayed
@@ -47,11 +47,9 @@ def protocol(report: Report, folder: Path, repeats: int) -> None:
     """Wang, Sarkar, Carbonetto and Stephens (2020): normal effects on the raw genotypes."""
     X, responses, truths = load(folder, "n3finemapping")[0], [], []
     for seed in range(repeats):
-        rng, count, share = (
-            np.random.default_rng(seed),
-            1 + seed % 5,
-            (0.05, 0.1, 0.2, 0.4)[seed // 5 % 4],
-        )
+        rng = np.random.default_rng(seed)
+        count = 1 + seed % 5
+        share = (0.05, 0.1, 0.2, 0.4)[seed // 5 % 4]
         coef = np.zeros(X.shape[1])
         coef[rng.choice(coef.size, count, replace=False)] = rng.normal(0, 0.6, count)
         signal = X @ coef
@@ -72,7 +70,7 @@ def protocol(report: Report, folder: Path, repeats: int) -> None:
 
 
 def hard_designs(report: Report, options: Any) -> None:
-    title = f"FDR (standard error) / power at a target of 0.1; {options.repeats} repetitions, and the first {options.theirs} for susieR"
+    title = f"{rates_title(options.repeats)}, and the first {options.theirs} for susieR"
     report.table(
         title,
         "design, n x p, signals, amplitude",

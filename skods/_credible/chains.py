@@ -40,14 +40,12 @@ class Chain(NamedTuple):
     blocked: int = 0
 
 
-def start_chain(region: Region, units: Array, ridge: float, seed: int) -> Chain:
+def start_chain(region: Region, units: Array, ridge: float, rng: np.random.Generator) -> Chain:
     """At the ridge regression on ``units``."""
     evidence, (q, m) = region.evidence, region.evidence.scores.shape
-    columns, coefs, held = (
-        evidence.columns(units),
-        np.zeros((q, m)),
-        np.zeros(region.units.size, bool),
-    )
+    columns = evidence.columns(units)
+    coefs = np.zeros((q, m))
+    held = np.zeros(region.units.size, bool)
     block = evidence.gram[np.ix_(columns, columns)] + ridge * np.eye(columns.size)
     coefs[:, columns], held[units] = np.linalg.solve(block, evidence.b[:, columns].T).T, True
     used = np.flatnonzero((coefs != evidence.centre).any(axis=0))
@@ -61,9 +59,8 @@ def start_chain(region: Region, units: Array, ridge: float, seed: int) -> Chain:
         ) / evidence.degrees
     fixed = np.zeros((q, len(region.exact.directions) - m if region.exact else 0))
     ridges = np.array([ridge, largest_ridge(q) / 2])
-    return Chain(
-        State(held, coefs, fixed, np.array([variance]), ridges, np.array([seed], np.uint64))
-    )
+    seed = np.array([rng.integers(2**63)], np.uint64)
+    return Chain(State(held, coefs, fixed, np.array([variance]), ridges, seed))
 
 
 def advance(

@@ -36,10 +36,8 @@ class Folding(NamedTuple):
 
 def linkage(statistics: Statistics, anchors: Array, units: Array | None = None) -> Array:
     """The correlations of the columns of ``anchors`` with those of ``units``, or with all."""
-    rows, columns = (
-        statistics.units.columns(anchors),
-        ALL if units is None else statistics.units.columns(units),
-    )
+    rows = statistics.units.columns(anchors)
+    columns = ALL if units is None else statistics.units.columns(units)
     scales = (1 / np.sqrt(np.maximum(statistics.diagonal, 1e-30))).astype(np.float32)
     return statistics.cross(rows)[:, columns] * scales[rows, None] * scales[columns]
 

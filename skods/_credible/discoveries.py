@@ -14,7 +14,7 @@ from .copies import normalised
 from .ensemble import Ensemble
 from .packing import pack
 from .prior import SIGNAL
-from .sets import CredibleSet, options_in
+from .sets import CredibleSet, Option, options_in
 from .statistics import Statistics
 from .units import similarities
 from .widening import allow_for_filled_entries, allow_for_larger_groups
@@ -51,13 +51,16 @@ class Posterior(NamedTuple):
 
 
 def choose_sets(ensemble: Ensemble, fdr: float, max_size: float) -> list[Found]:
-    places, options, members, offset = [], [], [], 0
+    places: list[int] = []
+    options: list[Option] = []
+    members, offset = [], 0
     for place, (region, tally) in enumerate(zip(ensemble.regions, ensemble.tallies)):
         own = options_in(region, tally.held.reshape(tally.size, -1), max_size)
         places, options = places + [place] * len(own), options + own
         members += [option.units + offset for option in own]
         offset += region.units.size
-    probabilities, sizes = (np.array([option[i] for option in options]) for i in (1, 2))
+    probabilities = np.array([option.probability for option in options])
+    sizes = np.array([option.size for option in options])
     chosen = pack(members, probabilities, sizes, fdr)
     free = [np.ones(region.units.size, dtype=bool) for region in ensemble.regions]
     for i in chosen.tolist():
@@ -121,17 +124,13 @@ def summarise(
 
 
 def _describe(ensemble: Ensemble, found: Found, inclusion: Array, scales: Array) -> CredibleSet:
-    statistics, region, tally = (
-        ensemble.statistics,
-        ensemble.regions[found.region],
-        ensemble.tallies[found.region],
-    )
+    statistics = ensemble.statistics
+    region = ensemble.regions[found.region]
+    tally = ensemble.tallies[found.region]
     folding = region.folding.among(found.units)
     ranking = np.argsort(-inclusion[folding.units].round(12), kind="stable")
-    lead, place = (
-        statistics.units.members(folding.units[ranking[:1]]),
-        folding.stand_ins[ranking[0]],
-    )
+    lead = statistics.units.members(folding.units[ranking[:1]])
+    place = folding.stand_ins[ranking[0]]
     effects = np.full((len(statistics.mixing), 2), np.nan)
     if lead.size == 1:
         count, j = tally.held[:, :, place].sum(), region.evidence.starts[place]
@@ -146,8 +145,6 @@ def _purity(statistics: Statistics, units: Array) -> float:
     if units.size == 1:
         return 1.0
     units = np.sort(units[:: -(-units.size // _MOST_COMPARED)])
-    block, sizes = (
-        statistics.correlations(statistics.units.columns(units)),
-        statistics.units.sizes(units),
-    )
+    block = statistics.correlations(statistics.units.columns(units))
+    sizes = statistics.units.sizes(units)
     return min(float(similarities(normalised(block), sizes, sizes).min()), 1.0)

@@ -39,7 +39,9 @@ class Tally:
         runs = [chain.draws for chain in chains if chain.draws]
         #: Whether each chain's draws hold each unit.
         self.held = np.array([run.held for run in runs])
-        self.coefs, self.products, self.totals = (sum(run[i] for run in runs) for i in (2, 3, 4))
+        self.coefs = np.sum([run.coefs for run in runs], axis=0)
+        self.products = np.sum([run.products for run in runs], axis=0)
+        self.totals = np.sum([run.totals for run in runs], axis=0)
         self.blocked = sum(chain.blocked for chain in chains)
 
     def extend(self, later: Tally) -> Tally:
@@ -95,9 +97,7 @@ class Ensemble:
         models = [
             firm | (rng.random(firm.size) < (0.5 if i else 1)) for i in range(self.options.n_chains)
         ]
-        return [
-            start_chain(region, region.leads[model], ridge, rng.integers(2**63)) for model in models
-        ]
+        return [start_chain(region, region.leads[model], ridge, rng) for model in models]
 
     def _condition(self, statistics: Statistics, totals: list[Array]) -> None:
         outside = np.maximum(np.sum(totals, axis=0) - totals, 0.0)
@@ -139,7 +139,7 @@ class Ensemble:
         self.draw(_TRIAL_DRAWS, False)
         self.draw(_TRIAL_DRAWS, False)
         for place, chains in enumerate(self.chains):
-            fitness = np.array([chain.draws.fitness.mean() for chain in chains if chain.draws])
+            fitness = _fitness(chains)
             best = chains[int(fitness.argmax())]
             margin = 6 + 2 * np.sqrt(np.count_nonzero(best.state.held))
             for lagging in np.flatnonzero(fitness < fitness.max() - margin):
@@ -151,16 +151,14 @@ class Ensemble:
         """The units of the best chains, if they are not much the same as the leads."""
         revised, changes, strongest = [], 0, 0.0
         for region, chains, tally in zip(self.regions, self.chains, self.tallies):
-            state = max(
-                chains, key=lambda chain: (chain.draws and chain.draws.fitness.mean()) or 0.0
-            ).state
+            state = chains[int(_fitness(chains).argmax())].state
             drawn, frequencies = np.flatnonzero(state.held), tally.frequencies
             links = region.evidence.links(drawn, np.arange(frequencies.size))
             usual = (links > 0.7) @ frequencies > 0.5
             drawn, alike = drawn[usual], links[usual][:, region.leads] > 0.9
             novel, stale = drawn[~alike.any(axis=1)], ~alike.any(axis=0)
             revised.append(region.units[np.concatenate([region.leads[~stale], novel])])
-            changes += novel.size + np.count_nonzero(stale)
+            changes += novel.size + int(stale.sum())
             for coefs, units in (
                 (state.coefs, novel),
                 (region.evidence.centre, region.leads[stale]),
@@ -172,6 +170,10 @@ class Ensemble:
             return None
         leads = np.unique(np.concatenate(revised))
         return leads[self.statistics.units.sizes(leads).cumsum() <= self.statistics.room]
+
+
+def _fitness(chains: list[Chain]) -> Array:
+    return np.array([chain.draws.fitness.mean() for chain in chains if chain.draws])
 
 
 def _expected(region: Region, chains: list[Chain]) -> Array:

@@ -30,7 +30,7 @@ class Evidence(NamedTuple):
     #: The binary logarithms of each unit's prior weight, and of a further factor for proposals.
     weights: Array
     discounts: Array
-    populations: Array
+    census: Array
     #: For each kind, what other regions hold: units, dimensions, and squared effects over ridge.
     outside: Array
     room: int
@@ -71,7 +71,7 @@ def evidence_on(statistics: Statistics, units: Array, gram: Array) -> Evidence:
         kinds=catalogue.kinds[units],
         weights=np.log2(catalogue.weights[units]),
         discounts=np.zeros(units.size),
-        populations=catalogue.populations,
+        census=catalogue.census,
         outside=np.zeros((2, 3)),
         room=statistics.room,
     )

@@ -114,7 +114,7 @@ class _Climb:
             squares = max(self.total - explained, 1e-13 * self.total)
             gains = -evidence.degrees * np.log(np.maximum(1 - gains / squares, 1e-12))
         counts = np.bincount(evidence.kinds[self.held], minlength=2)
-        rates = [entry_odds(i, 1.0 * counts[i], evidence.populations[i]) for i in (SIGNAL, OUTLIER)]
+        rates = [entry_odds(i, 1.0 * counts[i], evidence.census) for i in (SIGNAL, OUTLIER)]
         odds = evidence.weights + evidence.discounts - fit.costs[:count]
         odds = 0.5 * gains + math.log(2) * odds + np.log(rates)[evidence.kinds]
         odds[self._copies_held > 0] = -np.inf
@@ -122,7 +122,8 @@ class _Climb:
         return odds
 
     def _forward(self) -> bool:
-        path, score, best, length = [], 0.0, 0.0, 0
+        path: list[int] = []
+        score, best, length = 0.0, 0.0, 0
         while score > best - _PATIENCE and len(path) < 2 * length + 10:
             odds = self._log_odds()
             unit = _first_best(odds)

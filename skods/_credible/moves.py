@@ -208,9 +208,9 @@ def _set_odds(fit: Fit, evidence: Evidence, state: State, work: Work) -> tuple[f
         huge += odds[j] > _OVERFLOW
     for j in range(odds.size if huge else 0):
         shift = max(shift, odds[j])
-    counts, outside, populations = work.counts, evidence.outside, evidence.populations
-    signal = entry_odds(0, counts[0] + outside[0, 0], populations[0])
-    outlier = entry_odds(1, counts[1] + outside[1, 0], populations[1])
+    counts, outside, census = work.counts, evidence.outside, evidence.census
+    signal = entry_odds(0, counts[0] + outside[0, 0], census)
+    outlier = entry_odds(1, counts[1] + outside[1, 0], census)
     for j in range(odds.size):
         rate = 0.0 if held[j] else outlier if kinds[j] else signal
         odds[j] = rate * exp2(max(odds[j] - shift, -300.0))

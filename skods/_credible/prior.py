@@ -10,6 +10,8 @@ from .._utils.jit import kernel
 from .._utils.typing import Array
 
 SIGNAL, OUTLIER = 0, 1
+#: A *census* has, for each kind, how many there could be, and how many are presumed to be there.
+POPULATION, PRESUMED = 0, 1
 #: On a unit-norm column with one output, an effect has the variance ``sigma^2 / ridge``.
 SMALLEST_RIDGE = 1e-10
 # An effect well under this many standard errors does not count as a signal.
@@ -29,8 +31,9 @@ def largest_ridge(n_outputs: int) -> float:
 
 
 @kernel
-def entry_odds(kind: int, count: float, population: float) -> float:
+def entry_odds(kind: int, count: float, census: Array) -> float:
     """The odds of adding a given unit of weight 1 to a model with ``count`` of its kind."""
+    population, count = census[kind, POPULATION], max(count, census[kind, PRESUMED])
     decay = _OUTLIER_DECAY if kind == OUTLIER else (count + 1.5) / (count + 2.5)
     return min(decay * (count + 1.0) / max(population - count, 1.0), _LARGEST_ODDS[kind])
 

@@ -94,11 +94,9 @@ class _Given:
     def shares_of_effects(self, sizes: Array) -> tuple[Array, Array, Array]:
         """Each lead's gain, and the share of it that each unit could take over from its owner."""
         units, left = self.statistics.units, np.maximum(self.left, self.floor)
-        gains, best, owners = (
-            np.empty(sizes.size),
-            np.zeros(units.count),
-            np.zeros(units.count, np.int64),
-        )
+        gains = np.empty(sizes.size)
+        best = np.zeros(units.count)
+        owners = np.zeros(units.count, np.int64)
         for place, end in enumerate(sizes.cumsum().tolist()):
             own = slice(end - sizes[place], end)
             pull = np.linalg.solve(self.inverse[own, own], self.coefs[:, own].T).T
@@ -114,7 +112,7 @@ def screen_units(statistics: Statistics, leads: Array) -> Screen:
     units, q, ridge = statistics.units, statistics.n_outputs, statistics.ridge(leads)
     sizes, given = np.diff(units.starts), _Given(statistics, leads, ridge)
     counts = np.bincount(units.kinds[leads], minlength=2) + 1.0
-    rates = [entry_odds(kind, counts[kind], units.populations[kind]) for kind in (SIGNAL, OUTLIER)]
+    rates = [entry_odds(kind, counts[kind], units.census) for kind in (SIGNAL, OUTLIER)]
     prior = np.log(np.array(rates)[units.kinds] * units.weights) - log_mean_visibility(
         ridge, 1.0 * q
     )

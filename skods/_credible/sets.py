@@ -43,9 +43,7 @@ def options_in(region: Region, held: Array, max_size: float) -> list[Option]:
     """``held`` says whether each draw holds each unit."""
     evidence, n_draws, counts = region.evidence, len(held), held.sum(axis=0)
     counts[evidence.kinds != SIGNAL] = 0
-    rate = entry_odds(
-        SIGNAL, counts.sum() / n_draws + evidence.outside[SIGNAL, 0], evidence.populations[SIGNAL]
-    )
+    rate = entry_odds(SIGNAL, counts.sum() / n_draws + evidence.outside[SIGNAL, 0], evidence.census)
     units = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts > 5e-4 * n_draws)]
     counts, similarity = counts[units], evidence.links(units, units)
     bits = np.packbits(np.pad(held.T[units], ((0, 0), (0, -n_draws % 64))), axis=1)

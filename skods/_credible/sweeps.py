@@ -142,7 +142,7 @@ def _record(evidence: Evidence, state: State, model: Array, draws: Draws, sweep:
                 for other in range(len(coefs)):
                     draws.products[j, output, other] += coefs[output, j] * coefs[other, j]
         count = seen * (kind == 0) + evidence.outside[kind, 0]
-        prior += math.log(entry_odds(kind, count, evidence.populations[kind]))
+        prior += math.log(entry_odds(kind, count, evidence.census))
         prior += LOG_TWO * evidence.weights[unit]
         prior -= 0.5 * dimensions * math.log1p(1.0 / (state.ridges[kind] * math.sqrt(dimensions)))
         seen += kind == 0

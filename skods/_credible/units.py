@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._design import Design
 from .._utils.typing import Array
-from .prior import OUTLIER, SIGNAL
+from .prior import OUTLIER, POPULATION, PRESUMED, SIGNAL
 
 
 @dataclass(frozen=True)
@@ -19,8 +19,7 @@ class Units:
     kinds: Array
     #: Relative prior odds, with a mean of 1.
     weights: Array
-    #: How many signals and how many outliers there could be.
-    populations: Array
+    census: Array
     #: The unit of each column of X, or -1. It also covers what a group's rank leaves out.
     owners: Array
 
@@ -53,7 +52,7 @@ class Units:
             starts=np.append(0, np.bincount(owners[order], minlength=weights.size).cumsum()),
             kinds=np.full(weights.size, SIGNAL),
             weights=weights * (weights.size / (weights.sum() or 1.0)),
-            populations=np.array([weights.size, 0.0]),
+            census=np.array([[weights.size, 0.0], [0.0, 0.0]]),
             owners=owners,
         )
 
@@ -64,9 +63,14 @@ class Units:
             starts=np.append(self.starts, self.starts[-1] + 1 + np.arange(count)),
             kinds=np.append(self.kinds, np.full(count, OUTLIER)),
             weights=np.append(self.weights, np.ones(count)),
-            populations=np.array([self.populations[SIGNAL], population]),
+            census=np.array([self.census[SIGNAL], [population, 0.0]]),
             owners=self.owners,
         )
+
+    def presuming(self, n_signals: float) -> Units:
+        census = self.census.copy()
+        census[SIGNAL, PRESUMED] = n_signals
+        return replace(self, census=census)
 
     @property
     def count(self) -> int:
@@ -86,7 +90,7 @@ class Units:
 
     def members(self, units: Array) -> Array:
         """Their columns of X, sorted."""
-        if np.count_nonzero(self.owners >= 0) == self.populations[SIGNAL]:
+        if np.count_nonzero(self.owners >= 0) == self.census[SIGNAL, POPULATION]:
             return np.sort(self.order[units])
         return np.flatnonzero(np.isin(self.owners, units))
 

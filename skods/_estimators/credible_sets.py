@@ -228,10 +228,8 @@ class CredibleSetSelector(StatisticsSelector):
         return evidence, [places, -self.inclusion_probabilities_]
 
     def _discovery_table(self) -> Discoveries:
-        sizes, evidence = (
-            np.array([found.size for found in self.sets_], np.int64),
-            {"probability": self.set_probabilities_},
-        )
+        sizes = np.array([found.size for found in self.sets_], np.int64)
+        evidence = {"probability": self.set_probabilities_}
         shape = sizes.size, len(np.atleast_2d(self.coef_)), 2
         if self._set_leads is None:  # an older pickle
             leads = [found[self.inclusion_probabilities_[found].argmax()] for found in self.sets_]

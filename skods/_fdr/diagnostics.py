@@ -93,7 +93,7 @@ def may_have_background(response: LinearResponse, w: Array, correlations: Array)
     above = np.count_nonzero(
         np.abs(correlations) > _MEDIAN_Z * math.sqrt(max(variance, 0)) * scales
     )
-    return above > (0.5 + _TOO_MANY_LARGE) * count + math.sqrt(count)
+    return bool(above > (0.5 + _TOO_MANY_LARGE) * count + math.sqrt(count))
 
 
 def _share_without_two_rows(response: LinearResponse, support: Array, coef: Array) -> Array:

@@ -11,7 +11,7 @@ from ..._design import Design
 from ..._utils.columns import NO_COLUMNS
 from ..._utils.progress import Progress
 from ..._utils.typing import Array
-from ..prior import SIGNAL, entry_odds
+from ..prior import POPULATION, SIGNAL, entry_odds
 from ..statistics import Exact, Statistics
 from .kinship import Kinship
 from .rows import RowStatistics
@@ -19,6 +19,8 @@ from .variances import MixedModel, shrinkage_at
 
 #: The background's variance is at most this many times the noise's.
 LARGEST_RATIO = 100.0
+# Among many tiny effects some are expected to stand out: this share of the columns, up to so many.
+_PRESUMED_SHARE, _MOST_PRESUMED = 1 / 500, 9.0
 _EXCLUDING_RIDGE = 1e5
 # Up to so many products of columns with eigenvectors are kept. Beyond, the diagonal is estimated.
 _MOST_KEPT = 4e7
@@ -35,7 +37,12 @@ class BackgroundStatistics(Statistics):
     learns = True
 
     def __init__(self, rows: RowStatistics, progress: Progress) -> None:
-        self.units, self.room, self.degrees = rows.units, rows.room, rows.degrees
+        presumed = min(rows.units.census[SIGNAL, POPULATION] * _PRESUMED_SHARE, _MOST_PRESUMED)
+        self.units, self.room, self.degrees = (
+            rows.units.presuming(presumed),
+            rows.room,
+            rows.degrees,
+        )
         self.n_rows, self.kinship = rows.n_rows, Kinship(rows, progress)
         # Until there are leads, signals would pass for background. So it starts no larger than the
         # noise, with effects of at most one standard error.
@@ -46,7 +53,8 @@ class BackgroundStatistics(Statistics):
 
     def _decompose(self, rows: RowStatistics) -> None:
         self._values, self._vectors = self.kinship.spectrum(rows)
-        self._loadings, self._probed = None, None
+        self._loadings: Array | None = None
+        self._probed: tuple[Array, Array] | None = None
         self.is_rough = (
             self.kinship.is_clustered or self._values.size * rows.diagonal.size > _MOST_KEPT
         )
@@ -182,7 +190,7 @@ class BackgroundStatistics(Statistics):
         ranks = np.argsort(-np.where(kinds == SIGNAL, effects, np.inf), kind="stable").argsort()
         ranks -= np.count_nonzero(kinds != SIGNAL)
         count = np.count_nonzero(kinds == SIGNAL)
-        odds = [entry_odds(SIGNAL, 1.0 * k, units.populations[SIGNAL]) for k in range(count)]
+        odds = [entry_odds(SIGNAL, 1.0 * k, units.census) for k in range(count)]
 
         def deviance(k: int) -> float:
             ridges = rows.ridges(leads, rows.ridge(leads[ranks < k]))
@@ -197,10 +205,8 @@ class BackgroundStatistics(Statistics):
         return self.rows.rooted(columns) - self._back(self._loadings_of(columns) * self._shrinkage)
 
     def gram(self, columns: Array) -> Array:
-        block, loadings = (
-            self.rows.gram(columns),
-            self._loadings_of(columns) * np.sqrt(self._shrinkage),
-        )
+        block = self.rows.gram(columns)
+        loadings = self._loadings_of(columns) * np.sqrt(self._shrinkage)
         block -= loadings @ loadings.T
         return self._trust * self._unit**2 * block
 

@@ -27,6 +27,8 @@ class FamilyStatistics(RowStatistics):
     """A coefficient of 1 is one standard error of the empty model."""
 
     learns = True
+    #: The quadratic's slopes, for each output and row.
+    _slopes: Array
 
     def __init__(self, response: Any, prior_weights: Array) -> None:
         self._features, rows = response.features, response.rows
@@ -39,10 +41,8 @@ class FamilyStatistics(RowStatistics):
         self._dispersion = self._least_dispersion = 1.0
         self._set_first_mixing(weights)
         q, self._fixed_rows = self.mixing.shape[1], design.fixed
-        self.centre, self._fixed = (
-            np.zeros((q, design.n_features)),
-            np.zeros((q, len(design.fixed))),
-        )
+        self.centre = np.zeros((q, design.n_features))
+        self._fixed = np.zeros((q, len(design.fixed)))
         self._maximise(np.empty(0, np.int64), np.empty(0), steps=200)
         self._null = self._predictors
         if not self._is_counted:
@@ -93,7 +93,7 @@ class FamilyStatistics(RowStatistics):
             penalty = float((coefs**2 * ridges).sum()) / 2
             return self.likelihood.value(predictors) / self._dispersion - penalty
 
-        present, step, former = value(coefs, predictors), 0.0, None
+        present, step, former = value(coefs, predictors), np.zeros_like(coefs), 0.0
         for _ in range(steps if ridges.size else 0):
             slopes, curvatures = self._derivatives(predictors)
             rooted, gradient = rows * np.sqrt(curvatures), slopes @ rows.T - ridges * coefs
@@ -117,11 +117,9 @@ class FamilyStatistics(RowStatistics):
                 length /= 2
             else:
                 break
-            coefs, predictors, present = (
-                coefs + length * step,
-                predictors + length * change,
-                reached,
-            )
+            coefs = coefs + length * step
+            predictors = predictors + length * change
+            present = reached
         held[:, columns] = coefs[:, : columns.size]
         self.centre, self._fixed, self._predictors = held, coefs[:, columns.size :], predictors
 
@@ -189,10 +187,8 @@ class FamilyStatistics(RowStatistics):
 
     def weighted_as(self, other: FamilyStatistics) -> FamilyStatistics:
         used = self.roots > 0
-        larger, ratios = (
-            np.maximum(self.roots, other.roots)[used] ** 2,
-            self.roots[used] / other.roots[used],
-        )
+        larger = np.maximum(self.roots, other.roots)[used] ** 2
+        ratios = self.roots[used] / other.roots[used]
         if larger @ np.log(ratios**2) ** 2 > _STALE**2 * larger.sum():
             return self
         twin = self._twin()
@@ -261,8 +257,15 @@ class FamilyStatistics(RowStatistics):
         for part in self.batches(columns.size):
             directions[part] = self.unrooted((rooted or self.rooted)(columns[part]))
         directions[columns.size :] = self.unrooted(self.basis)
-        arrays = map(np.ascontiguousarray, (self._predictors, self.mixing, self._slopes))
-        return Exact(directions, *arrays, self.roots**2, self.likelihood.data, self._dispersion)
+        return Exact(
+            directions=directions,
+            predictors=np.ascontiguousarray(self._predictors),
+            mixing=np.ascontiguousarray(self.mixing),
+            slopes=np.ascontiguousarray(self._slopes),
+            curvatures=self.roots**2,
+            data=self.likelihood.data,
+            dispersion=self._dispersion,
+        )
 
     def coefficients(self) -> tuple[Array, Array]:
         return self._in_user_units(self.mixing @ self.centre, self.mixing @ self._fixed)

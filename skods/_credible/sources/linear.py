@@ -55,10 +55,8 @@ class LinearStatistics(RowStatistics):
         self._inverse_spreads = np.divide(1, spreads, out=np.zeros(spreads.size), where=spreads > 0)
         rooted = rooted * self._inverse_spreads[:, None]
         values, vectors = np.linalg.eigh(rooted @ rooted.T)
-        rank, most = (
-            np.count_nonzero(values > _COLLINEAR * values[-1]),
-            max(1, int(self.degrees / 3)),
-        )
+        rank = int(np.count_nonzero(values > _COLLINEAR * values[-1]))
+        most = max(1, int(self.degrees / 3))
         if rank > most:
             warn(
                 f"{rank} targets are too many for these rows to show how their noise correlates, "
@@ -140,10 +138,8 @@ class LinearStatistics(RowStatistics):
         block = self.design.gram(columns[plain])
         if not marks.size:
             return block
-        out, mixed = (
-            np.empty((columns.size,) * 2),
-            self._at_observations(columns[plain], own[marks]),
-        )
+        out = np.empty((columns.size,) * 2)
+        mixed = self._at_observations(columns[plain], own[marks])
         out[np.ix_(plain, plain)] = block
         out[np.ix_(marks, plain)], out[np.ix_(plain, marks)] = mixed, mixed.T
         out[np.ix_(marks, marks)] = self._among_observations(own[marks], own[marks])

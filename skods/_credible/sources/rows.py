@@ -108,7 +108,7 @@ def _count_distinct_rows(design: Design, target: Array) -> int:
     for columns in (varying[:: 1 + varying.size // 64], varying):
         mixed = design.combine_columns(columns, np.sin(1.0 + columns[None]) + 2)[0, used]
         mixed = np.sort(mixed / (np.abs(mixed).max() or 1.0) + keys / (np.abs(keys).max() or 1.0))
-        count = 1 + np.count_nonzero(np.diff(mixed) > 1e-12)
+        count = 1 + int(np.count_nonzero(np.diff(mixed) > 1e-12))
         if count == mixed.size or count > 2 * varying.size:
             break
     return count
