@@ -27,6 +27,8 @@ _CONTRADICTION = 50.0
 _TOO_COARSE = 0.5
 # So many measured correlations near zero are seldom all positive.
 _FEWEST_ABRUPT = 8
+# Larger matrices are repaired in single precision, which halves the time.
+_MOST_IN_DOUBLE = 2000
 _ROWS_AT_ONCE = 128
 
 
@@ -140,13 +142,14 @@ def _look_squared(block: Array, n_rows: int) -> bool:
     return bool(least < near_zero and np.count_nonzero(is_abrupt) >= 2 * _FEWEST_ABRUPT)
 
 
-def repaired(block: Array) -> tuple[Array, Array, float]:
-    """The block without negative eigenvalues; a Cholesky factor of it plus a ridge; and that ridge,
-    which is as large as the errors in its eigenvalues."""
+def repaired(block: Array) -> tuple[Array, float]:
+    """The block without negative eigenvalues, and a ridge as large as the errors in them."""
     try:
-        return block, _factor(block, _NEGLIGIBLE), _NEGLIGIBLE
+        _factor(block, _NEGLIGIBLE)
+        return block, _NEGLIGIBLE
     except linalg.LinAlgError:
-        values, vectors = linalg.eigh(block, driver="evd", check_finite=False)
+        rough = block.astype(np.float32 if len(block) > _MOST_IN_DOUBLE else np.float64).T
+    values, vectors = linalg.eigh(rough, driver="evd", overwrite_a=True, check_finite=False)
     count = np.count_nonzero(values < 0)
     change = float(np.linalg.norm(values[:count])) / len(block)
     cause = (
@@ -161,7 +164,7 @@ def repaired(block: Array) -> tuple[Array, Array, float]:
     block += roots @ roots.T
     scales = block.diagonal() ** -0.5
     block *= np.outer(scales, scales)
-    return block, _factor(block, -values[0]), float(-values[0])
+    return block, float(max(-values[0], 10 * np.spacing(values[-1])))
 
 
 def _factor(block: Array, ridge: float) -> Array:
@@ -170,9 +173,10 @@ def _factor(block: Array, ridge: float) -> Array:
     return linalg.cholesky(shifted, lower=True, overwrite_a=True, check_finite=False)
 
 
-def expected_scores(block: Array, factor: Array, ridge: float, z: Array, n: int) -> Array:
+def expected_scores(block: Array, ridge: float, z: Array, n: int) -> Array:
     """What all others predict of each z, by the study's own correlations. It raises if those could
     not have produced them. ``z`` is the root of n times the correlations with y."""
+    factor = _factor(block, ridge)
     solved = linalg.cho_solve((factor, True), z, check_finite=False)
     # What no combination of the columns gives has a standard deviation under sqrt(ridge) / 2.
     strays = np.abs(ridge * solved)

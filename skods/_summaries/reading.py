@@ -67,13 +67,13 @@ def read_statistics(
         matching, block = _read_matrix(scores, correlations, size)
         if center:  # the products of uncentred counts are never negative
             refuse_squares(block, size)
-        block, factor, ridge = repaired(block)
+        block, ridge = repaired(block)
         reference = MatrixReference(block, matching, size, n)
 
     kept, variants = matching.kept, matching.variants()
     whole = Agreement.before_checks(normal, kept)
     if is_own:
-        loci, whole.expected[kept] = [kept], expected_scores(block, factor, ridge, normal[kept], n)
+        loci, whole.expected[kept] = [kept], expected_scores(block, ridge, normal[kept], n)
     else:
         order = kept[np.argsort(matching.places[kept])]
         loci = _allow_for_panel(reference, whole, order, variants, progress)
