@@ -78,6 +78,19 @@ def timed_in_turn(
     return np.median(times[1:], axis=0)
 
 
+def duel(ours: Callable[[], Any], theirs: Callable[[], Any], budget: float = 0.6) -> np.ndarray:
+    """Two median times, from up to five turns each. A turn is a warm-up and a few calls."""
+    turns: list[list[float]] = []
+    started = time.perf_counter()
+    while len(turns) < 5 and (not turns or time.perf_counter() - started < 4 * budget):
+        turns.append([timed(function, 5, budget / 20)[0] for function in (ours, theirs)])
+    return np.median(turns, axis=0)
+
+
+def mean_and_worst(ratios: Sequence[float]) -> str:
+    return f"{geometric_mean(ratios):.2f} ({min(ratios):.2f})"
+
+
 def duration(seconds: float) -> str:
     value, unit = (seconds, "s") if seconds >= 0.9995 else (1000 * seconds, "ms")
     return f"{float(f'{value:.3g}'):g} {unit}"

@@ -8,7 +8,18 @@ from pathlib import Path
 
 import celer
 import numpy as np
-from _common import Report, arguments, duration, extras, geometric_mean, load, standardized, timed
+from _common import (
+    Report,
+    arguments,
+    duel,
+    duration,
+    extras,
+    geometric_mean,
+    load,
+    mean_and_worst,
+    standardized,
+    timed,
+)
 from _peers import celer_cv, slope
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LassoCV
@@ -20,11 +31,11 @@ from skods.penalties import ElasticNet, GroupL2
 CROSS_VALIDATED = ["diabetes_x2", "eyedata", "riboflavin", "hiv_pi_apv", "bardet", "n3finemapping"]
 
 
-def quietly(fit):
+def quietly(fit, *data):
     """Peers may stop short of their own tolerance. skods may not."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
-        return timed(fit, budget=1.0)[0]
+        fit(*data)
 
 
 def cross_validation(report: Report, folder: Path, names: list[str]) -> None:
@@ -36,7 +47,7 @@ def cross_validation(report: Report, folder: Path, names: list[str]) -> None:
         Z = np.asfortranarray(standardized(X))
         ours, model = timed(partial(skods.GeneralizedDantzigSelectorCV().fit, Z, y))
         peers = LassoCV(alphas=model.alphas_).fit, partial(celer_cv, alphas=model.alphas_)
-        times = np.array([quietly(partial(peer, Z, y)) for peer in peers])
+        times = np.array([timed(partial(quietly, peer, Z, y), budget=1.0)[0] for peer in peers])
         ratios.append(times / ours)
         report.row(name, duration(ours), *(f"{duration(t)} ({t / ours:.2f})" for t in times))
     report.row("geometric mean", "", *(f"{geometric_mean(r):.2f}" for r in np.transpose(ratios)))
@@ -54,7 +65,7 @@ def ordered(report: Report, instances: int) -> None:
         for seed in range(instances):
             X, y, _ = make_sparse_regression(n, p, 5 + seed % 3 * 5, random_state=seed)
             X = np.asfortranarray(X)  # the order that sortedl1 reads without a copy
-            times += [timed(partial(model.fit, X, y), 15, 0.2)[0] / instances for model in models]
+            times += duel(*(partial(model.fit, X, y) for model in models), 0.1) / instances
         report.row(f"{n} x {p}", *map(duration, times), f"{times[1] / times[0]:.2f}")
 
 
@@ -85,16 +96,14 @@ def other_penalties(report: Report, folder: Path) -> None:
                     alpha = fraction * np.abs(b).max()
                     model = skods.GeneralizedDantzigSelector(alpha, penalty=ElasticNet(0.5))
                     peer = celer.ElasticNet(2 * alpha, l1_ratio=0.5, tol=1e-7)
-                ours, theirs = (
-                    timed(partial(model.fit, Z, y), budget=0.5)[0],
-                    quietly(partial(peer.fit, Z, y)),
-                )
-                ratios.append(ours / theirs)
+                ours, theirs = duel(partial(model.fit, Z, y), partial(quietly, peer.fit, Z, y))
+                ratios.append(theirs / ours)
                 cells.append(f"{duration(ours)} ({duration(theirs)})")
             report.row(penalty, name, *cells)
-        means.append(geometric_mean(ratios))
+        means.append(mean_and_worst(ratios))
     report.text(
-        "skods over celer, in geometric mean: groups {:.2f}, elastic net {:.2f}.".format(*means)
+        "celer's time over skods's, in geometric mean (and at worst): "
+        f"groups {means[0]}, elastic net {means[1]}."
     )
 
 

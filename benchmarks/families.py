@@ -13,8 +13,8 @@ from _common import (
     arguments,
     duration,
     extras,
-    geometric_mean,
     load,
+    mean_and_worst,
     rates,
     rates_title,
     standardized,
@@ -22,7 +22,6 @@ from _common import (
 )
 from _peers import capped, slope
 from joblib import Parallel, delayed
-from scipy.special import expit
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV, RepeatedStratifiedKFold, cross_validate
@@ -67,13 +66,12 @@ def speed(report: Report, folder: Path, names: list[str], cap: float) -> None:
                 cells.append(
                     f"{duration(ours)} ({'stopped' if coef is None else duration(theirs)})"
                 )
-                ratios[family] += [] if coef is None else [ours / theirs]
+                ratios[family] += [] if coef is None else [theirs / ours]
                 worst = max(worst, model.kkt_residual_)
             report.row(name, norm, *cells, f"{worst:.0e}")
-    each = ", ".join(f"{family} {geometric_mean(r):.2f}" for family, r in ratios.items() if r)
-    overall = geometric_mean(np.concatenate(list(ratios.values())))
+    each = ", ".join(f"{family} {mean_and_worst(r)}" for family, r in ratios.items() if r)
     report.text(
-        f"skods over SLOPE where SLOPE finished, in geometric mean: {overall:.2f} ({each})."
+        f"SLOPE's time over skods's where it finished, in geometric mean (and at worst): {each}."
     )
 
 
@@ -161,51 +159,6 @@ def credible_fdr(report: Report, folder: Path, repeats: int) -> None:
         )
 
 
-def approximation(report: Report) -> None:
-    """Against every subset of 8 columns, each integrated by importance sampling."""
-    rng, errors = np.random.default_rng(0), {"common": [], "2%": []}
-    for kind, frequency in [("common", 0.3), ("2%", 0.02)] * 8:
-        X = rng.binomial(1, frequency, (400, 8)).astype(float)
-        Z = standardized(X) / 20
-        y = rng.random(400) < expit(Z[:, :2] @ [11, 8] - 2)
-        model = skods.CredibleSetSelector(family="binomial", random_state=0).fit(Z, y)
-        errors[kind] += list(np.abs(model.inclusion_probabilities_ - exact_inclusion(Z, y, rng)))
-    report.text(
-        "Inclusion probabilities against those of the exact binomial likelihood, on 400 x 8 with "
-        "about 14% cases, differ in the mean (and at worst) by "
-        + " and ".join(
-            f"{np.mean(e):.3f} ({max(e):.2f}) for {kind} variants" for kind, e in errors.items()
-        )
-        + "."
-    )
-
-
-def exact_inclusion(Z: np.ndarray, y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    p, edges = Z.shape[1], np.geomspace(1e-9, 1 / 9, 41)
-    ridges, mass = np.sqrt(edges[1:] * edges[:-1]), np.diff(np.sqrt(edges))
-    odds = np.minimum(0.9 * np.arange(1, p + 1) / np.arange(p, 0, -1), 0.25)
-    masks, logs = (np.arange(2**p)[:, None] >> np.arange(p) & 1).astype(bool), []
-    for mask in masks:
-        D, k = np.column_stack([np.ones(len(y)), Z[:, mask] / y.std()]), mask.sum()
-        mode, pull = np.zeros(k + 1), np.diag([0.0] + [0.05] * k)
-        for _ in range(10):
-            mean = expit(D @ mode)
-            hessian = D.T * (mean * (1 - mean)) @ D + pull
-            mode += np.linalg.solve(hessian, D.T @ (y - mean) - pull @ mode)
-        root, noise = (
-            1.3 * np.linalg.cholesky(np.linalg.inv(hessian)),
-            rng.standard_normal((200, k + 1)),
-        )
-        draws = mode + noise @ root.T
-        squares = (draws[:, 1:] ** 2).sum(axis=1)
-        prior = np.exp(-squares[:, None] * ridges / 2) * ridges ** (k / 2) @ mass
-        likelihood = -np.logaddexp(0, draws @ D.T * (1 - 2 * y)).sum(axis=1)
-        weights = likelihood + np.log(prior) + (noise**2).sum(axis=1) / 2
-        logs.append(np.logaddexp.reduce(weights) + np.log(root.diagonal().prod() * odds[:k].prod()))
-    chances = np.exp(np.array(logs) - max(logs))
-    return chances @ masks / chances.sum()
-
-
 def prediction(report: Report, folder: Path, repeats: int) -> None:
     title = (
         f"Nested cross-validation, {repeats} x 5 folds: AUC, and the mean number of columns kept"
@@ -243,7 +196,6 @@ def main() -> None:
         )
         ordered_fdr(report, options.repeats)
         credible_fdr(report, options.data, options.repeats)
-        approximation(report)
         prediction(report, options.data, 1 if options.quick else 2)
 
 

@@ -11,9 +11,10 @@ import numpy as np
 from _common import (
     Report,
     arguments,
+    duel,
     duration,
-    geometric_mean,
     load,
+    mean_and_worst,
     standardized,
     timed,
     timed_in_turn,
@@ -73,16 +74,16 @@ def against_slope(report: Report, data: dict[str, Any]) -> None:
                 lambdas = lambda_sequence(kind, p, n_samples=n)
                 alpha = fraction * SortedL1(lambdas).dual_norm(b)
                 model = GeneralizedDantzigSelector(alpha, penalty=SortedL1(lambdas))
-                ours, _ = timed(partial(model.fit, Z, y), budget=0.5)
-                theirs, _ = timed(partial(slope(lambdas, alpha, False).fit, Z, y), budget=0.5)
-                ratios[kind].append(ours / theirs)
+                peer = slope(lambdas, alpha, False)
+                ours, theirs = duel(partial(model.fit, Z, y), partial(peer.fit, Z, y), 0.2)
+                ratios[kind].append(theirs / ours)
                 cells.append(f"{duration(ours)} ({duration(theirs)})")
                 worst = max(worst, model.kkt_residual_)
             report.row(name, fraction, *cells, f"{worst:.0e}")
-    bh, gaussian = map(geometric_mean, ratios.values())
+    bh, gaussian = map(mean_and_worst, ratios.values())
     report.text(
-        f"skods over SLOPE, in geometric mean: {geometric_mean([bh, gaussian]):.2f} "
-        f"(BH {bh:.2f}, Gaussian {gaussian:.2f})."
+        f"SLOPE's time over skods's, in geometric mean (and at worst): BH {bh}, "
+        f"Gaussian {gaussian}."
     )
 
 

@@ -16,25 +16,31 @@ LASSO = "from sklearn.linear_model import Lasso; Lasso(0.1).fit(X, y)"
 FITS = ["OrderedDantzigSelector()", "GeneralizedDantzigSelector(0.1)"]
 
 
-def seconds(script: str, cache: str) -> float:
+def seconds(script: str, cache: str, bytecode: str) -> float:
+    environment = {**os.environ, "NUMBA_CACHE_DIR": cache, "PYTHONPYCACHEPREFIX": bytecode}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
     started = time.perf_counter()
-    environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
     subprocess.run([sys.executable, "-c", DATA + script], env=environment, check=True)
     return time.perf_counter() - started
 
 
 def main() -> None:
-    options = arguments(__doc__, repeats=(3, 1))
-    with Report("startup", options) as report:
-        title = "A new process on the diabetes data: median time, and times Lasso's"
+    options = arguments(__doc__, repeats=(5, 1))
+    with Report("startup", options) as report, tempfile.TemporaryDirectory() as bytecode:
+        # Both sides get Python's bytecode, as they do from pip.
+        with tempfile.TemporaryDirectory() as cache:
+            seconds(f"{LASSO}; import skods; skods.{FITS[0]}.fit(X, y)", cache, bytecode)
+        title = "A new process on the diabetes data: median time, and Lasso's over it"
         report.table(title, "fit", "``Lasso``", "warm cache", "first time ever")
         for fit in FITS:
             script, runs = f"import skods; skods.{fit}.fit(X, y)", []
             for _ in range(options.repeats):
                 with tempfile.TemporaryDirectory() as cache:
-                    runs.append([seconds(code, cache) for code in (script, script, LASSO)])
+                    runs.append(
+                        [seconds(code, cache, bytecode) for code in (script, script, LASSO)]
+                    )
             cold, warm, lasso = map(statistics.median, zip(*runs))
-            cells = (f"{duration(value)} ({value / lasso:.1f})" for value in (warm, cold))
+            cells = (f"{duration(value)} ({lasso / value:.2f})" for value in (warm, cold))
             report.row(f"``{fit}``", duration(lasso), *cells)
 
 

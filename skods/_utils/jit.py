@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-import gc
 import importlib
+from contextlib import suppress
+from functools import partial
 from typing import Any, Callable
 
 import numba
 from numba import types
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 
+from .collector import collector_paused
 from .lazy import lazy
 
 VECTOR = types.float64[::1]
@@ -20,11 +24,39 @@ INDEX_MATRIX = types.int64[:, ::1]
 _OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}}
 
 
-def _cached_if_possible(decorator: Callable[..., Any], function: Any, **options: Any) -> Any:
-    try:
-        return decorator(cache=True, **options)(function)
-    except RuntimeError:  # numba found no folder that it can write to
-        return decorator(cache=False, **options)(function)
+def _dispatcher(function: Callable[..., Any], **options: Any) -> Any:
+    """numba's dispatcher, with a disk cache if there is a folder that it can write to."""
+    dispatcher = numba.njit(**_OPTIONS, **options)(function)
+    if not numba.config.DISABLE_JIT:
+        dispatcher.compile = partial(_compile, dispatcher, dispatcher.compile)
+    return dispatcher
+
+
+def _compile(dispatcher: Any, compile_or_load: Callable[[Any], Any], signature: Any) -> Any:
+    with global_compiler_lock, collector_paused():
+        if dispatcher.stats.cache_path is None:
+            with suppress(RuntimeError):  # no folder can be written to
+                dispatcher.enable_caching()
+                _load_without_compiler(dispatcher)
+        return compile_or_load(signature)
+
+
+def _load_without_compiler(dispatcher: Any) -> None:
+    """Before it reads its cache, numba sets up its whole compiler, which is most of a first fit.
+
+    Kernels need only its runtime. If a release of numba lacks these parts, nothing is changed.
+    """
+    cache = getattr(dispatcher, "_cache", None)
+    read: Any = getattr(cache, "_load_overload", None)
+
+    def load(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with suppress(PermissionError):  # on Windows, while another process writes
+            return read(signature, context)
+        return None
+
+    if cache and read:
+        cache.load_overload = load
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
@@ -32,8 +64,7 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
 
     A kernel cannot allocate arrays. Without reference counts it compiles and runs much faster.
     """
-    options.update(_OPTIONS, nogil=True, no_cfunc_wrapper=True, _nrt=False)
-    return _cached_if_possible(numba.njit, function, **options)
+    return _dispatcher(function, nogil=True, no_cfunc_wrapper=True, _nrt=False, **options)
 
 
 def inner_kernel(function: Callable[..., Any]) -> Any:
@@ -52,17 +83,6 @@ def inlined(function: Callable[..., Any]) -> Any:
     return kernel(function, no_cpython_wrapper=True, inline="always")
 
 
-def _entry_point(dispatcher: Any, signature: Any) -> Any:
-    """Compile, with the cycle collector paused: it would go over the whole heap several times."""
-    was_collecting = gc.isenabled()
-    gc.disable()
-    try:
-        return dispatcher.compile(signature)
-    finally:
-        if was_collecting:
-            gc.enable()
-
-
 class FixedTypes:
     """A kernel whose arguments always have the same types, except that the last may be None.
 
@@ -78,7 +98,7 @@ class FixedTypes:
         entry = self._entries[variant]
         if entry is None:
             signature = tuple(map(numba.typeof, arguments))
-            entry = self._entries[variant] = _entry_point(self._dispatcher, signature)
+            entry = self._entries[variant] = self._dispatcher.compile(signature)
         return entry(*arguments)
 
 
@@ -94,14 +114,14 @@ class Callback:
 
     @lazy
     def _dispatcher(self) -> Any:
-        return _cached_if_possible(numba.njit, self.function, **_OPTIONS)
+        return _dispatcher(self.function)
 
     @lazy
     def entry(self) -> Any:
         """For a call from Python, with arguments of exactly the declared types."""
         if numba.config.DISABLE_JIT:
             return self.function
-        return _entry_point(self._dispatcher, self.signature)
+        return self._dispatcher.compile(self.signature)
 
     @lazy
     def compiled(self) -> Any:
@@ -132,4 +152,4 @@ class Loop:
         if numba.config.DISABLE_JIT:
             return self.interpreted
         # The entry point skips dispatch, which costs more than a short run of the loop.
-        return _entry_point(self._dispatcher, self.arguments)
+        return self._dispatcher.compile(self.arguments)
