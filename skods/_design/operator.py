@@ -39,6 +39,8 @@ class Gram(ABC):
     dual_kernel: Callback | None = None
     second_order: SecondOrder | None = None
     matrix = np.empty((0, 0))
+    #: The inverse that preconditioned steps use, and its kernel, once they have formed it.
+    resolvent: tuple[Array, Callback] | None = None
 
     def __init__(self, size: int, max_rank: int, cost: int) -> None:
         self.size = size

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import Any, Callable
 
 import numpy as np
@@ -41,9 +42,15 @@ def two_product_loop(function: Callable[..., int]) -> Loop:
 
 @kernel
 def has_settled(w: Array, w_old: Array, v: Array, v_old: Array, balance: float, tol: float) -> bool:
-    """The paper's stopping rule, in the paper's units."""
-    moved = balance**2 * squared_distance(w, w_old) + squared_distance(v, v_old)
-    return moved <= tol**2 * max(1.0, balance**2 * dot(w, w) + dot(v, v))
+    dw, dv = squared_distance(w, w_old), squared_distance(v, v_old)
+    return is_negligible(dw, dv, dot(w, w), dot(v, v), balance, tol)
+
+
+@partial(kernel, inline="always")
+def is_negligible(dw: float, dv: float, w: float, v: float, balance: float, tol: float) -> bool:
+    """The paper's stopping rule in its units, from the squared lengths of a move and of a pair."""
+    size = balance * balance * w + v
+    return balance * balance * dw + dv <= tol * tol * (size if size > 1.0 else 1.0)
 
 
 class Iteration:

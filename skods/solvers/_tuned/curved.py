@@ -20,6 +20,9 @@ _LENGTH = 0.9
 _NEAR = 1e-2
 # A Newton step costs about as many first-order ones as this, plus one for each few columns.
 _NEWTON_COST = 15
+# Newton steps each read all rows several times, and quadratic models are few. Those go first if a
+# product costs more multiply-adds than this many for each entry of A, plus their Python time.
+_TALL, _MODEL_OVERHEAD = 8, 5e4
 
 
 class CurvedIteration(RestartedIteration):
@@ -48,14 +51,15 @@ def solve_curved(
     problem: Problem, point: Point, run: Run, target: float, solve_linear: Restricted
 ) -> Point:
     """Steps that stop making progress are taken again from the best point, and shorter."""
-    if can_use_semismooth(problem):
-        point = semismooth(problem, point, run, target)
-        if point.residual <= target or run.is_over:
-            return point
-    if can_pivot_quadratic(problem):
-        point = solve_sequentially(problem, point, run, target)
-        if point.residual <= target or run.is_over:
-            return point
+    methods = [(can_use_semismooth, semismooth), (can_pivot_quadratic, solve_sequentially)]
+    gram = problem.gram
+    if gram.cost > _TALL * gram.size**2 + _MODEL_OVERHEAD:
+        methods.reverse()
+    for suits, method in methods:
+        if suits(problem):
+            point = method(problem, point, run, target)
+            if point.residual <= target or run.is_over:
+                return point
     smooth, best, caution = can_use_newton(problem), point, 1.0
     newton_after = 30.0 * (_NEWTON_COST + problem.size / 4)
     can_fail = problem.penalty.may_be_infinite and problem.gram.has_derivatives

@@ -6,11 +6,20 @@ import math
 
 from ..._utils.jit import kernel
 from ..._utils.typing import Array
-from ..._utils.vectors import assign, mix3
+from ..._utils.vectors import mix3
+from .._problem import Problem
 
-#: The length of the ``clock`` that `anchored_step` keeps: age, total, first error, last error.
-CLOCK_SIZE = 4
 _SHORTEST_EPOCH = 6
+_RELAXATION = 1.7
+# Anchoring halves the speed unless the iterates spiral, as they soon do on a polytope. So many
+# first steps are only over-relaxed: with two polytopes, and otherwise.
+_PLAIN_STEPS = 100, 600
+
+
+def new_clock(problem: Problem) -> list[float]:
+    """What `anchored_step` keeps: age, total, first error, last error, and the plain steps."""
+    is_curved = not (problem.penalty.polytope() and problem.constraint.polytope())
+    return [0.0, 0.0, 0.0, 0.0, _PLAIN_STEPS[is_curved]]
 
 
 @kernel
@@ -25,13 +34,15 @@ def anchored_step(
     age, total, first_error, last_error = clock[0], clock[1], clock[2], clock[3]
     clock[3] = error
     stalled = last_error < error <= 0.64 * first_error
-    if age >= _SHORTEST_EPOCH and (error <= 0.04 * first_error or stalled or age >= 0.36 * total):
-        assign(current, stepped)
-        clock[0] = 0.0
-        return True
-    keep = age / (age + 1.0)
-    mix3(current, 2.0 * keep, stepped, -keep, current, 1.0 - keep, anchor)
-    return False
+    is_due = error <= 0.04 * first_error or stalled or age >= 0.36 * total
+    restarts = age >= _SHORTEST_EPOCH and is_due
+    keep, length = age / (age + 1.0), 2.0
+    if restarts:
+        keep, length, clock[0] = 1.0, 1.0, 0.0
+    elif total <= clock[4]:
+        keep, length = 1.0, _RELAXATION
+    mix3(current, keep * length, stepped, keep * (1.0 - length), current, 1.0 - keep, anchor)
+    return restarts
 
 
 @kernel

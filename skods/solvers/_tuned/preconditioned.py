@@ -12,7 +12,7 @@ from ..._utils.typing import Array
 from ..._utils.vectors import assign, dot, mix, mix3
 from .._iteration import Function, Iteration, Operands, has_settled, solver_loop
 from .._problem import Point, Problem
-from .halpern import CLOCK_SIZE, anchored_step, retuned
+from .halpern import anchored_step, new_clock, retuned
 from .resolvent import resolvent
 
 # The geometric mean of the two steps, for standardised columns. Anything from 1 to 5 does well.
@@ -74,13 +74,14 @@ class PreconditionedIteration(Iteration):
     def __init__(self, problem: Problem, start: Point) -> None:
         super().__init__(problem, start)
         length, balance = _STEP_LENGTH / problem.gram.mean_diagonal, problem.balance
-        self.matrix, kernel = resolvent(problem.gram, length)
+        problem.gram.resolvent = problem.gram.resolvent or resolvent(problem.gram, length)
+        self.matrix, kernel = problem.gram.resolvent
         self.products = kernel, None
         self.state = np.empty((8, 2 * problem.size))
         pair, slopes = self._rebase()
         steps = np.repeat([length / balance, length * balance], problem.size)
         self.state[:6], self.state[1:4] = pair, pair + steps * slopes
-        self.scalars = np.array([length, balance, balance, *[0.0] * CLOCK_SIZE])
+        self.scalars = np.array([length, balance, balance, *new_clock(problem)])
 
     def _rebase(self) -> Array:
         point, rows = self.best, self.state[6:].reshape(4, -1)

@@ -15,6 +15,10 @@ from ..._utils.jit import Callback, inner_kernel
 from ..._utils.lanes import load, n_lanes, total, zeros
 from ..._utils.typing import Array
 
+_SMALLEST_HALVED = 80
+# A bound on the condition number, which leaves single precision three digits.
+_WELL_CONDITIONED = 1e4
+
 
 @inner_kernel
 def _dot_both(rows: Array, x: Array, y: Array, out: Array) -> None:
@@ -86,10 +90,13 @@ def _apply(packed: Array, z: Array, out: Array) -> None:
 def resolvent(gram: Gram, length: float) -> tuple[Array, Callback]:
     """A matrix and the kernel that applies it, for ``B = length * A``."""
     factor = gram.factor()
-    inner = length * (gram.to_array() if factor is None else factor.T @ factor)
-    rank, squared = len(inner), inner @ inner.T
-    squared.flat[:: rank + 1] += 1.0
-    inverse = np.linalg.inv(squared)
+    if factor is None:
+        inner = length * gram.to_array()
+    else:
+        factor = np.multiply(factor, length**0.5, np.empty(factor.shape, np.float32))
+        inner = factor.T @ factor
+    rank = len(inner)
+    inner, inverse = _inverse_of_shifted_square(inner)
     width, height = -(-rank // 8) * 8, 0 if factor is None else -(-len(factor) // 4) * 4
     rows = np.zeros((2 * width + height, width), np.float32)
     first, second = rows[:rank, :rank], rows[width : width + rank, :rank]
@@ -97,5 +104,33 @@ def resolvent(gram: Gram, length: float) -> tuple[Array, Callback]:
         first[:], second[:] = inner @ inverse, np.eye(rank) - inverse
     else:
         first[:], second[:] = inverse, inner @ inverse
-        np.multiply(factor, length**0.5, rows[2 * width : 2 * width + len(factor), :rank])
+        rows[2 * width : 2 * width + len(factor), :rank] = factor
     return rows.view(np.float64), _apply
+
+
+def _inverse_of_shifted_square(matrix: Array) -> tuple[Array, Array]:
+    """The matrix and ``inv(I + matrix^2)``, in single precision if its eigenvalues are small."""
+    size = len(matrix)
+    if size > _SMALLEST_HALVED:
+        single = matrix.astype(np.float32, copy=False)
+        with np.errstate(all="ignore"):
+            squared = single @ single.T
+            if np.linalg.norm(squared) < _WELL_CONDITIONED:
+                squared.flat[:: size + 1] += 1.0
+                return single, _inverse_by_halves(squared)
+    matrix = matrix.astype(np.float64, copy=False)
+    squared = matrix @ matrix.T
+    squared.flat[:: size + 1] += 1.0
+    return matrix, np.linalg.inv(squared)
+
+
+def _inverse_by_halves(matrix: Array) -> Array:
+    """For a positive definite matrix. Products run several times as fast as NumPy's inverse."""
+    if len(matrix) <= _SMALLEST_HALVED:
+        return np.linalg.inv(matrix)
+    half = len(matrix) // 2
+    first = _inverse_by_halves(matrix[:half, :half])
+    slopes = first @ matrix[:half, half:]
+    second = _inverse_by_halves(matrix[half:, half:] - matrix[half:, :half] @ slopes)
+    corner = -slopes @ second
+    return np.block([[first - corner @ slopes.T, corner], [corner.T, second]])

@@ -6,9 +6,9 @@ import numpy as np
 
 from ..._utils.typing import Array
 from ..._utils.vectors import assign, dot, mix, mix3
-from .._iteration import Function, Iteration, Operands, has_settled, two_product_loop
+from .._iteration import Function, Iteration, Operands, is_negligible, two_product_loop
 from .._problem import Point, Problem
-from .halpern import CLOCK_SIZE, anchored_step, retuned
+from .halpern import anchored_step, new_clock, retuned
 
 
 @two_product_loop
@@ -40,12 +40,13 @@ def _loop(
         mix(dw, 1.0, v, sigma, dv)
         prox_g(dw, sigma * alpha, g, v1)
         apply_dual(matrix, v1, Av1)
-        if move_tol > 0.0 and has_settled(w1, w, v1, v, units, move_tol):
-            return step + 1
 
         # The squared fixed-point error, in the norm that the step does not expand.
         mix(change, 1.0, stepped, -1.0, current)
-        error = dot(dw, dw) / tau + dot(dv, dv) / sigma + 2.0 * dot(dv, Adw)
+        of_w, of_v = dot(dw, dw), dot(dv, dv)
+        if move_tol > 0.0 and is_negligible(of_w, of_v, dot(w1, w1), dot(v1, v1), units, move_tol):
+            return step + 1
+        error = of_w / tau + of_v / sigma + 2.0 * dot(dv, Adw)
         if anchored_step(current, stepped, anchor, error, clock):
             mix(change, 1.0, stepped, -1.0, anchor)
             scalars[2] = retuned(scalars[2], dot(dv, dv), dot(dw, dw), units)
@@ -61,7 +62,7 @@ class RestartedIteration(Iteration):
         row = np.concatenate([start.w, start.v, problem.b - start.correlations, start.subgradient])
         self.state = np.tile(row, (4, 1))
         balance = problem.balance
-        self.scalars = np.array([self._step_length(), balance, balance, *[0.0] * CLOCK_SIZE])
+        self.scalars = np.array([self._step_length(), balance, balance, *new_clock(problem)])
         self._single = problem.gram.single
         if self._single is not None:
             self.matrix, self.products = self._single.matrix, self._single.kernels
