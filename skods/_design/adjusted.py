@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._storage import ALL
-from .._utils.threads import slices
+from .._utils.threads import between_passes, slices
 from .._utils.typing import Array
 from .base import Design
 from .fixed import FixedPart
@@ -33,9 +33,13 @@ class AdjustedDesign(Design):
         self.factors = inverse_scales(spread, varies, standardize)
         self.column_scale = spread * self.factors
 
+    def _product(self, left: Array, right: Array) -> Array:
+        with between_passes(self.storage.n_stored, len(left) * right.size):
+            return left @ right
+
     def combine_columns(self, columns: Array, coefs: Array) -> Array:
         coefs = coefs * self.factors[columns]
-        explained = coefs @ self._loadings[:, columns].T @ self._part.basis
+        explained = self._product(coefs @ self._loadings[:, columns].T, self._part.basis)
         return self._base.combine_columns(columns, coefs) - explained
 
     def correlate(self, vectors: Array) -> Array:
@@ -46,7 +50,7 @@ class AdjustedDesign(Design):
     def _gram(self, columns: Array, n_new: int) -> Array:
         loadings, factors = self._loadings[:, columns], self.factors[columns]
         block = self._base.gram(columns, n_new)
-        block -= loadings[:, -n_new:].T @ loadings
+        block -= self._product(loadings[:, -n_new:].T, loadings)
         block *= factors[-n_new:, None]
         block *= factors
         return block
@@ -68,7 +72,7 @@ class AdjustedDesign(Design):
 
     def take(self, columns: Array, rows: Array | slice = ALL) -> Array:
         block = self._base.take(columns, rows)
-        block -= self._part.basis[:, rows].T @ self._loadings[:, columns]
+        block -= self._product(self._part.basis[:, rows].T, self._loadings[:, columns])
         block *= self.factors[columns]
         return block
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._storage import ALL, Storage
 from .._storage.dense import DenseStorage
+from .._utils.threads import between_passes
 from .._utils.typing import Array
 from .._utils.vectors import dot
 from .rows import Rows
@@ -33,6 +34,7 @@ class FixedPart:
         self.basis = np.empty((0, storage.n_rows))
         if not covariates.size:
             return
+        self._n_stored = storage.n_stored
         names = [storage.describe(column) for column in covariates.tolist()]
         entries = storage.take(ALL, covariates)
         if factors:
@@ -41,10 +43,11 @@ class FixedPart:
         self._scaled = ScaledDesign.scan(table, rows, np.zeros(storage.n_rows), center, True)[0]
         columns = self._scaled.take(np.arange(covariates.size))
         weighted = columns * np.sqrt(rows.shares)[:, None]
-        _, values, vectors = np.linalg.svd(weighted, full_matrices=False)
-        kept = values > _COLLINEAR
-        self._whiten = vectors[kept] / values[kept, None]
-        self.basis = self._whiten @ columns.T
+        with between_passes(storage.n_stored, 10 * weighted.size * covariates.size):
+            _, values, vectors = np.linalg.svd(weighted, full_matrices=False)
+            kept = values > _COLLINEAR
+            self._whiten = vectors[kept] / values[kept, None]
+            self.basis = self._whiten @ columns.T
 
     def split(self, vector: Array) -> tuple[Array, Array]:
         """The least-squares coefficients, with the intercept first, and the residual."""
@@ -58,8 +61,9 @@ class FixedPart:
             level = dot(rows.shares, residual)
             coef, residual = np.array([base + level]), residual - level
         if len(self.basis):
-            slopes = self.basis @ (rows.shares * residual)
-            coef, residual = np.append(coef, slopes), residual - slopes @ self.basis
+            with between_passes(self._n_stored, self.basis.size):
+                slopes = self.basis @ (rows.shares * residual)
+                coef, residual = np.append(coef, slopes), residual - slopes @ self.basis
         return coef, residual
 
     def to_user_units(self, slopes: Array) -> tuple[Array, float]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._utils.threads import between_passes, run_pieces, slices
 from .._utils.typing import Array, Matrix
-from .._utils.vectors import greatest, least
+from .._utils.vectors import greatest, in_use, least
 from .levels import Factor
 from .variants import Variants
 
@@ -108,7 +108,7 @@ class Storage(ABC):
     def combine(self, shift: Array, columns: Array, coefs: Array) -> Array:
         """``coefs @ (X - shift)[:, columns].T``."""
         if self.n_rows * columns.size <= BLOCK_ENTRIES:
-            return coefs @ self.scaled(ALL, columns, shift).T
+            return coefs.dot(self.scaled(ALL, columns, shift).T)
         out = np.zeros((len(coefs), self.n_rows))
         height = max(_TILE_ROWS, BLOCK_ENTRIES // 4 // columns.size)
 
@@ -124,7 +124,7 @@ class Storage(ABC):
         weight = greatest(weights)
         if least(weights) == weight and self.n_stored <= BLOCK_ENTRIES:  # as in most small fits
             block = self.scaled(ALL, columns, shift)
-            return weight * (block[:, -n_new:].T @ block)
+            return weight * block[:, -n_new:].T.dot(block)
         out = np.zeros((n_new, columns.size))
         # A block as large as the result costs little more memory, and saves passes over the result.
         for rows in slices(self.n_rows, max(64, n_new, BLOCK_ENTRIES // columns.size)):
@@ -165,7 +165,7 @@ class Storage(ABC):
     def predict(self, coef: Array, intercept: Array | float) -> Array:
         """``X @ coef.T + intercept``, for a vector or for a row of ``coef`` for each output."""
         coefs = np.atleast_2d(coef)
-        columns, fitted = np.flatnonzero(coefs.any(axis=0)), np.zeros((len(coefs), self.n_rows))
+        columns, fitted = in_use(coefs), np.zeros((len(coefs), self.n_rows))
         if columns.size:
             fitted = self.combine(np.zeros(self.n_features), columns, coefs[:, columns])
         return (fitted.T if coef.ndim == 2 else fitted[0]) + intercept
@@ -202,6 +202,10 @@ class Storage(ABC):
                 f"Input X has genotypes with bed-reader's missing code, {MISSING_CALL}, in "
                 f"{self.describe(column)}. {MISSING_ADVICE}"
             )
+
+
+def indices_of(index: Array | slice, size: int) -> Array:
+    return np.arange(*index.indices(size)) if isinstance(index, slice) else np.asarray(index)
 
 
 def mean_of_observed(sums: Array, missing_shares: Array) -> Array:

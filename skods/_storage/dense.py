@@ -12,16 +12,14 @@ import numpy as np
 from .._utils.threads import run_pieces, slices
 from .._utils.typing import Array
 from . import passes, tallies
-from .base import MISSING_CALL, Storage, first_with_missing_call
+from .base import MISSING_CALL, Storage, first_with_missing_call, indices_of
 
 _PIECE_ENTRIES = 2**27  # of a piece of a pass, between which Ctrl-C is noticed
 _PIECE_COLUMNS = 8192  # so that a piece's running sums stay in the cache
 _LARGE = 2**21  # entries, which are too many for one piece
-_MOST_SWEPT = 10  # more vectors than this repay shifted copies for BLAS
-_CORRELATE = {
-    2: (passes.correlate_by_rows, passes.correlate_by_columns),
-    5: (passes.correlate_five_by_rows, passes.correlate_five_by_columns),
-}
+_MOST_SWEPT = 25, 10  # by rows and by columns: more vectors repay shifted copies for BLAS
+_BY_TWOS = passes.correlate_by_rows, passes.correlate_by_columns
+_BY_FIVES = passes.correlate_fives_by_rows, passes.correlate_fives_by_columns
 
 
 def _readable(X: Array) -> Array:
@@ -69,19 +67,14 @@ class DenseStorage(Storage):
             return super().scaled(rows, columns, shift, scales, dtype)
         top, bottom, _ = rows.indices(self.n_rows)
         if self._by_columns:
-            chosen = (
-                np.arange(*columns.indices(self.n_features))
-                if isinstance(columns, slice)
-                else columns
-            )
+            chosen = indices_of(columns, self.n_features)
             out = np.empty((chosen.size, bottom - top), dtype)
             gaps = None if self.fill is None else (self.fill, self._code)
             passes.scale_by_columns(self.X.T, top, chosen, shift, scales, gaps, out)
             return out.T
-        centre, gaps = (
-            shift[columns],
-            None if self.fill is None else (self.fill[columns], self._code),
-        )
+        assert isinstance(columns, slice)
+        centre = shift[columns]
+        gaps = None if self.fill is None else (self.fill[columns], self._code)
         out = np.empty((bottom - top, centre.size), dtype)
         factors = np.ones(centre.size) if scales is None else scales[columns]
         passes.scale_by_rows(self.X, top, columns.start or 0, centre, factors, gaps, out)
@@ -108,11 +101,11 @@ class DenseStorage(Storage):
             with suppress(tallies.NotCalls):
                 read = partial(tallies.encoded, self.X, self.fill is not None)
                 return tallies.correlate(self, read, np.array([0.0, 0, 1, 2]), shift, vectors)
-        if len(vectors) > _MOST_SWEPT:
+        if len(vectors) > _MOST_SWEPT[self._by_columns]:
             return self._multiply(shift, None, vectors)
         has_runs = self._by_columns or self.X.strides[1] == self.X.itemsize
-        count = 5 if len(vectors) > 2 and has_runs else 2
-        sweep = _CORRELATE[count][self._by_columns]
+        count = -(-len(vectors) // 5) * 5 if len(vectors) > 2 and has_runs else 2
+        sweep = (_BY_TWOS if count == 2 else _BY_FIVES)[self._by_columns]
         return self._sweep(sweep, shift, vectors, count, count)[: len(vectors)]
 
     def screen(self, shift: Array, scales: Array, vectors: Array) -> Array:
@@ -122,8 +115,7 @@ class DenseStorage(Storage):
         """Run a kernel that turns ``n_in`` vectors into ``n_out`` rows, on all the ``vectors``."""
         matrix, n_batches = self.X.T if self._by_columns else self.X, -(-len(vectors) // n_in)
         padded = np.zeros((n_batches * n_in, self.n_rows + 3))
-        for place, vector in enumerate(vectors):
-            padded[place, : self.n_rows] = vector
+        padded[: len(vectors), : self.n_rows] = vectors
         out = np.zeros((n_batches * n_out, self.n_features))
 
         def task(piece: slice) -> None:
@@ -132,14 +124,14 @@ class DenseStorage(Storage):
                 batch, sums = padded[i * n_in :], out[i * n_out :]
                 sweep(matrix, piece.start, piece.stop, shift[piece], gaps, batch, sums)
 
-        # With many batches, the piece itself should stay in the cache.
-        widest = max(_PIECE_COLUMNS // n_batches, 512)
-        run_pieces(task, self._pieces(widest), self.X.size * n_batches)
+        widest = max(2 * _PIECE_COLUMNS // max(len(padded) // 2, 2), 512)
+        if self.X.size <= _LARGE and self.n_features <= widest:
+            task(slice(0, self.n_features))
+        else:
+            run_pieces(task, self._pieces(widest), self.X.size * n_batches)
         return out
 
     def _pieces(self, widest: int) -> list[slice]:
-        if self.X.size <= _LARGE and self.n_features <= widest:
-            return [slice(0, self.n_features)]
         widest = max(16, min(widest, _PIECE_ENTRIES // self.n_rows))
         count = 2 * math.ceil(self.n_features / (2 * widest))
         width = 16 * math.ceil(self.n_features / (16 * count))

@@ -12,7 +12,7 @@ from .._utils.threads import run_pieces, slices
 from .._utils.typing import Array, Matrix
 from .._utils.vectors import greatest
 from . import lookups, tallies
-from .base import ALL, BLOCK_ENTRIES, MISSING_CALL, Storage, mean_of_observed
+from .base import ALL, BLOCK_ENTRIES, MISSING_CALL, Storage, indices_of, mean_of_observed
 from .bits import Planes, row_mask
 from .passes import scale_by_columns
 
@@ -69,7 +69,7 @@ class PackedStorage(Storage):
         scales: Array | None = None,
         dtype: Any = np.float64,
     ) -> Array:
-        chosen, rows = _indices(columns, self.n_features), _indices(rows, self.n_rows)
+        chosen, rows = indices_of(columns, self.n_features), indices_of(rows, self.n_rows)
         out = np.empty((chosen.size, rows.size), dtype)
         if not out.size:
             return out.T
@@ -83,10 +83,8 @@ class PackedStorage(Storage):
             calls = (
                 calls[:, first - start : last + 1 - start] if in_order else calls[:, rows - start]
             )
-            gaps, factors = (
-                (self._fill(own), float(MISSING_CALL)),
-                None if scales is None else scales[own],
-            )
+            gaps = self._fill(own), float(MISSING_CALL)
+            factors = None if scales is None else scales[own]
             calls, places = np.ascontiguousarray(calls), np.arange(own.size)
             scale_by_columns(calls, 0, places, shift[own], factors, gaps, out[piece])
 
@@ -213,7 +211,3 @@ class PackedStorage(Storage):
         mask, n_used = row_mask(weights > 0), int(np.count_nonzero(weights))
         step = int(self._calls[3] - self._calls[2])
         return lambda own: Planes(self.packed[own], self._values(shift, own), step, mask, n_used)
-
-
-def _indices(index: Array | slice, size: int) -> Array:
-    return np.arange(*index.indices(size)) if isinstance(index, slice) else np.asarray(index)

@@ -16,7 +16,7 @@ from .._utils.typing import Array
 #: What each column's missing entries stand for, and the code that marks them besides NaN.
 Gaps = Optional[tuple[Array, float]]
 Four = tuple[Any, Any, Any, Any]
-_BAND = 16  # rows that the processor can still fetch ahead in, side by side
+_BAND = 8  # rows that the processor can still fetch ahead in, side by side
 
 
 @kernel
@@ -38,6 +38,11 @@ def _four_rows(X: Array, i: int, lo: int, hi: int) -> Four:
 @inlined
 def _four(vector: Array, i: int) -> Four:
     return vector[i], vector[i + 1], vector[i + 2], vector[i + 3]
+
+
+@inlined
+def _five(rows: Array, i: int) -> tuple[Array, ...]:
+    return rows[i], rows[i + 1], rows[i + 2], rows[i + 3], rows[i + 4]
 
 
 @inlined
@@ -127,60 +132,58 @@ def _read_lanes(row: Array, j: int, gaps: Gaps, place: int) -> Any:
 
 
 @kernel
-def correlate_five_by_rows(
+def correlate_fives_by_rows(
     X: Array, lo: int, hi: int, centre: Array, gaps: Gaps, vectors: Array, out: Array
 ) -> None:
-    """For contiguous rows. The sums of eight columns stay in registers over a band of rows."""
+    """For contiguous rows. A band of them stays in the cache for each five of the vectors."""
     whole = centre.size - centre.size % (2 * LANES)
-    o0, o1, o2, o3, o4 = out[0, lo:hi], out[1, lo:hi], out[2, lo:hi], out[3, lo:hi], out[4, lo:hi]
-    v0, v1, v2, v3, v4 = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
     for top in range(0, len(X), _BAND):
         band = range(np.uint64(top), np.uint64(min(top + _BAND, len(X))))
-        for j in range(0, whole, 2 * LANES):
-            k = j + LANES
-            a0, a1, a2, a3, a4 = load(o0, j), load(o1, j), load(o2, j), load(o3, j), load(o4, j)
-            b0, b1, b2, b3, b4 = load(o0, k), load(o1, k), load(o2, k), load(o3, k), load(o4, k)
-            for i in band:
-                a = _read_lanes(X[i], lo + j, gaps, j) - load(centre, j)
-                b = _read_lanes(X[i], lo + k, gaps, k) - load(centre, k)
-                a0, b0 = a0 + a * repeated(v0[i]), b0 + b * repeated(v0[i])
-                a1, b1 = a1 + a * repeated(v1[i]), b1 + b * repeated(v1[i])
-                a2, b2 = a2 + a * repeated(v2[i]), b2 + b * repeated(v2[i])
-                a3, b3 = a3 + a * repeated(v3[i]), b3 + b * repeated(v3[i])
-                a4, b4 = a4 + a * repeated(v4[i]), b4 + b * repeated(v4[i])
-            for sums, left, right in (
-                (o0, a0, b0),
-                (o1, a1, b1),
-                (o2, a2, b2),
-                (o3, a3, b3),
-                (o4, a4, b4),
-            ):
-                store(sums, j, left)
-                store(sums, k, right)
+        for first in range(0, len(vectors), 5):
+            v0, v1, v2, v3, v4 = _five(vectors, first)
+            o0, o1, o2, o3, o4 = _five(out, first)
+            for j in range(0, whole, 2 * LANES):
+                m, n = lo + j, lo + j + LANES
+                a0, a1, a2, a3, a4 = load(o0, m), load(o1, m), load(o2, m), load(o3, m), load(o4, m)
+                b0, b1, b2, b3, b4 = load(o0, n), load(o1, n), load(o2, n), load(o3, n), load(o4, n)
+                for i in band:
+                    a = _read_lanes(X[i], m, gaps, j) - load(centre, j)
+                    b = _read_lanes(X[i], n, gaps, j + LANES) - load(centre, j + LANES)
+                    a0, b0 = a0 + a * repeated(v0[i]), b0 + b * repeated(v0[i])
+                    a1, b1 = a1 + a * repeated(v1[i]), b1 + b * repeated(v1[i])
+                    a2, b2 = a2 + a * repeated(v2[i]), b2 + b * repeated(v2[i])
+                    a3, b3 = a3 + a * repeated(v3[i]), b3 + b * repeated(v3[i])
+                    a4, b4 = a4 + a * repeated(v4[i]), b4 + b * repeated(v4[i])
+                sums = (o0, a0, b0), (o1, a1, b1), (o2, a2, b2), (o3, a3, b3), (o4, a4, b4)
+                for row, a, b in sums:
+                    store(row, m, a)
+                    store(row, n, b)
         for j in range(whole, centre.size):
             for i in band:
                 d = _read(X[i, lo + j], gaps, j) - centre[j]
-                for vector in range(5):
+                for vector in range(len(vectors)):
                     out[vector, lo + j] += d * vectors[vector, i]
 
 
 @kernel
-def correlate_five_by_columns(
+def correlate_fives_by_columns(
     Xt: Array, lo: int, hi: int, centre: Array, gaps: Gaps, vectors: Array, out: Array
 ) -> None:
-    v0, v1, v2, v3, v4 = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
     for j in range(lo, hi):
         place = np.uint64(j - lo)
         column, c = Xt[j], centre[place]
-        s0 = s1 = s2 = s3 = s4 = 0.0
-        for i in range(column.size):
-            d = _read(column[i], gaps, place) - c
-            s0 += v0[i] * d
-            s1 += v1[i] * d
-            s2 += v2[i] * d
-            s3 += v3[i] * d
-            s4 += v4[i] * d
-        out[0, j], out[1, j], out[2, j], out[3, j], out[4, j] = s0, s1, s2, s3, s4
+        for k in range(0, len(vectors), 5):
+            v0, v1, v2, v3, v4 = _five(vectors, k)
+            s0 = s1 = s2 = s3 = s4 = 0.0
+            for i in range(column.size):
+                d = _read(column[i], gaps, place) - c
+                s0 += v0[i] * d
+                s1 += v1[i] * d
+                s2 += v2[i] * d
+                s3 += v3[i] * d
+                s4 += v4[i] * d
+            out[k, j], out[k + 1, j], out[k + 2, j] = s0, s1, s2
+            out[k + 3, j], out[k + 4, j] = s3, s4
 
 
 @kernel

@@ -13,6 +13,18 @@ from .lanes import load, n_lanes, total, zeros
 from .typing import Array
 
 
+def full(size: int, value: float) -> Array:
+    """``np.full`` of a vector, for a third of the overhead."""
+    vector = np.empty(size)
+    vector.fill(value)
+    return vector
+
+
+def in_use(rows: Array) -> Array:
+    """The columns in which any of the ``rows`` is not zero."""
+    return (rows[0] if len(rows) == 1 else rows.any(axis=0)).nonzero()[0]
+
+
 def greatest(x: Array) -> float:
     """``x.max()`` of a vector, NaN included, for a third of the overhead."""
     return float(x[x.argmax()])
