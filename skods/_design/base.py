@@ -9,6 +9,7 @@ import numpy as np
 from .._storage import ALL, Storage
 from .._utils.columns import Groups
 from .._utils.typing import Array
+from .._utils.vectors import in_use
 from .rows import Rows
 
 
@@ -55,7 +56,7 @@ class Design(ABC):
 
     def combine(self, coefs: Array) -> Array:
         """``coefs @ Z.T``, reading only the columns in use."""
-        columns = np.flatnonzero(coefs.any(axis=0))
+        columns = in_use(coefs)
         return self.combine_columns(columns, coefs[:, columns])
 
     def gram(self, columns: Array, n_new: int | None = None) -> Array:

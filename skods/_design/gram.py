@@ -9,7 +9,7 @@ from .._utils.jit import kernel
 from .._utils.lazy import lazy
 from .._utils.memory import physical_memory
 from .._utils.typing import Array
-from .._utils.vectors import combine_rows, dot_rows
+from .._utils.vectors import combine_rows, dot_rows, in_use
 from .base import Design
 from .operator import Gram, product_kernel
 from .second_order import OF_MATRIX
@@ -92,7 +92,7 @@ class DenseGram(Gram):
         return float(1.01 * np.linalg.eigvalsh(self.matrix)[-1]) or 1.0  # exact, and quicker
 
     def times_many(self, rows: Array) -> Array:
-        used = np.flatnonzero(rows.any(axis=0))
+        used = in_use(rows)
         return rows[:, used] @ self.matrix[used]
 
     def factor(self) -> Array | None:
@@ -167,6 +167,7 @@ class DesignGram(Gram):
         self._affordable = affordable_entries(design)
         self._known = NO_COLUMNS
         self._block = _NO_BLOCK
+        self._last_asked = b"", _NO_BLOCK.matrix
 
     @property
     def diagonal(self) -> Array:
@@ -185,7 +186,7 @@ class DesignGram(Gram):
     def times_many(self, rows: Array) -> Array:
         if self._known.size == self.size:
             return self._block.times_many(rows)
-        used = rows.any(axis=0).nonzero()[0]
+        used = in_use(rows)
         return self._times(used, rows.take(used, axis=1))
 
     def _times(self, used: Array, coefs: Array) -> Array:
@@ -202,6 +203,13 @@ class DesignGram(Gram):
         if columns.size * self.design.storage.n_rows <= self._affordable:
             return _FactorGram(self.design.factor(columns))
         return DesignGram(self.design, columns)
+
+    def block(self, columns: Array) -> Array:
+        """A fit's checks and its refit ask for the same one."""
+        key = columns.tobytes()
+        if key != self._last_asked[0]:
+            self._last_asked = key, super().block(columns)
+        return self._last_asked[1]
 
     def restrict_for_steps(self, columns: Array) -> Gram:
         is_wide = columns.size > max(_WIDE * self.design.storage.n_rows, _MANY)

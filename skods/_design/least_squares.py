@@ -9,7 +9,7 @@ from scipy.optimize import nnls
 
 from .._utils.jit import kernel
 from .._utils.typing import Array
-from .._utils.vectors import dot
+from .._utils.vectors import dot, full
 
 # Eigenvalues of a correlation matrix below this share of the largest are rounding error.
 _RANK_TOLERANCE = 1e-12
@@ -54,16 +54,16 @@ class LeastSquares:
             kept = values > _RANK_TOLERANCE * values.max(initial=0.0)
             self._vectors = vectors[:, kept]
             self._whiten = scales * self._vectors / np.sqrt(values[kept])
-        self._scores = b @ self._whiten
+        self._scores = b.dot(self._whiten)
 
         self.rank = self._scores.size
-        self.coef = self._whiten @ self._scores
+        self.coef = self._whiten.dot(self._scores)
         #: The mean square of the fitted values.
         self.explained = dot(self._scores, self._scores)
 
     def spreads(self) -> Array:
         """The standard error of each entry of `coef`, when ``sigma^2 / n`` is 1."""
-        return np.sqrt((self._whiten * self._whiten).sum(axis=1))
+        return np.sqrt((self._whiten * self._whiten).dot(full(self.rank, 1.0)))
 
     def group_scores(self, labels: Array) -> tuple[Array, Array]:
         """Each group's root mean square z-score, when ``sigma^2 / n`` is 1, and its size."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._utils.parameters import check_choice, check_weights
 from .._utils.typing import Array
+from .._utils.vectors import full
 
 
 class Rows:
@@ -16,6 +17,9 @@ class Rows:
 
     For frequencies the two are the same. Folds and splits are rows with some of both set to zero.
     """
+
+    #: Whether no weights were given.
+    is_plain = False
 
     def __init__(self, weights: Array, counts: Array | None = None) -> None:
         self.weights = weights
@@ -36,6 +40,15 @@ class Rows:
         return Rows(self.weights * multiples, counts)
 
 
+class _UnitRows(Rows):
+    is_plain = True
+
+    def __init__(self, n_rows: int) -> None:
+        self.weights = self.counts = full(n_rows, 1.0)
+        self.shares = full(n_rows, 1 / n_rows)
+        self.n_samples, self.n_used, self.anchor = float(n_rows), n_rows, 0
+
+
 def _total(counts: Array) -> float:
     # Rounding error must not tip a whole count over a threshold of degrees of freedom.
     total = float(counts.sum())
@@ -45,7 +58,7 @@ def _total(counts: Array) -> float:
 def check_sample_weight(sample_weight: Any, n_rows: int, kind: Any = "frequency") -> Rows:
     check_choice("weight_kind", kind, ("frequency", "precision"))
     if sample_weight is None:
-        return Rows(np.ones(n_rows))
+        return _UnitRows(n_rows)
     if np.isscalar(sample_weight):
         sample_weight = np.full(n_rows, sample_weight)
     weights = check_weights("sample_weight", sample_weight, n_rows, "row of X")

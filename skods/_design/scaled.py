@@ -6,7 +6,7 @@ import numpy as np
 
 from .._storage import ALL, Storage
 from .._utils.typing import Array
-from .._utils.vectors import dot, greatest, least
+from .._utils.vectors import dot, full, greatest, least
 from .base import Design
 from .rows import Rows
 
@@ -22,11 +22,10 @@ class ScaledDesign(Design):
         self, storage: Storage, rows: Rows, mean: Array | None, spread: Array, standardize: bool
     ) -> None:
         super().__init__(storage, rows)
-        self.fixed = np.ones((0 if mean is None else 1, storage.n_rows))
+        self.fixed = full(storage.n_rows, 1.0)[None][: int(mean is not None)]
         self.mean = np.zeros(spread.size) if mean is None else mean
-        varies = spread > (ROUNDING if storage.fill is None else _ROUNDING_OF_MEANS) * np.abs(
-            self.mean
-        )
+        rounding = ROUNDING if storage.fill is None else _ROUNDING_OF_MEANS
+        varies = spread > rounding * np.abs(self.mean)
         self.inverse_scale = inverse_scales(spread, varies, standardize)
         self.column_scale = spread * self.inverse_scale
         self._inner = self.mean if mean is None else storage.inner_shift(mean, rows.weights)
@@ -51,7 +50,7 @@ class ScaledDesign(Design):
         if storage.has_codes:
             smallest = rows.shares[rows.shares > 0].min()
             storage.reject_coded_missing((squares - 2 * sizes > 1e4 * smallest - 1) | (shift < 0))
-        spread = np.sqrt(np.maximum(squares - offset**2, 0.0) if center else squares)
+        spread = np.sqrt(np.maximum(squares - offset * offset, 0.0) if center else squares)
         design = cls(storage, rows, shift + offset if center else None, spread, standardize)
         return design, products * design.inverse_scale
 
@@ -88,6 +87,8 @@ class ScaledDesign(Design):
 
 
 def inverse_scales(spread: Array, varies: Array, standardize: bool) -> Array:
+    if standardize and np.count_nonzero(varies) == varies.size:
+        return 1.0 / spread
     return varies / np.where(varies, spread, 1.0) if standardize else 1.0 * varies
 
 

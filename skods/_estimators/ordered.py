@@ -185,8 +185,9 @@ class OrderedDantzigSelector(CertifiedSelector, StatisticsSelector):
         scores = scores if entries.groups is None else norm.priority(scores)
         self.residual_correlations_ = scores[:: response.width]
 
-        warn_if_fractional(response.rows)
-        support = (point.w != 0).nonzero()[0]
+        if not response.rows.is_plain:
+            warn_if_fractional(response.rows)
+        support = point.w.nonzero()[0]
         # With lambdas of the user's own, there is no target to miss.
         if isinstance(self.lambdas, str) and 0 < support.size <= _MOST_CHECKED:
             if isinstance(linear, MultiTargetResponse) and linear.width == 1:

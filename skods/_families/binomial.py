@@ -61,21 +61,22 @@ class Binomial(ExponentialFamily):
         return 2 * np.logaddexp(0.0, (1 - 2 * y) * predictor)
 
     def level(self, y: Array, shares: Array, offset: Array) -> float:
-        return math.log((shares @ y + 1e-100) / (shares @ (1 - y) + 1e-100)) - float(
+        return math.log((shares.dot(y) + 1e-100) / (shares.dot(1 - y) + 1e-100)) - float(
             shares @ offset
         )
 
     def encode(self, y: Any, n_rows: int, weights: Array) -> tuple[Array, Array]:
         labels = check_labels(y, n_rows)
-        classes = np.unique(labels)
-        if classes.size > 2:
+        classes = labels[np.array([labels.argmin(), labels.argmax()])]
+        is_second = labels != classes[0]
+        if np.count_nonzero(is_second & (labels != classes[1])):
+            classes = np.unique(labels)
             continuous = type_of_target(labels) == "continuous"
             raise ValueError(
                 "Only binary classification is supported. family='binomial' needs two classes, but "
                 f"y has {classes.size} {'continuous values' if continuous else 'classes'}. For "
                 "more classes, use family='multinomial'."
             )
-        is_second = labels != classes[0]
         seen = is_second[weights > 0]
         if np.count_nonzero(seen) in (0, seen.size):
             only = classes.tolist()[int(seen[0])]

@@ -14,6 +14,7 @@ from .._design.repeated import spread
 from .._utils.columns import NO_COLUMNS
 from .._utils.memory import require_memory
 from .._utils.typing import Array
+from .._utils.vectors import greatest
 from .._utils.warnings import warn
 from .exponential_family import ExponentialFamily, IndependentRows
 from .family import Family
@@ -49,10 +50,10 @@ class LikelihoodResponse(Response):
     ) -> None:
         super().__init__(features, rows, target)
         self.family, self.offset, self.even_scores = family, offset, even_scores
-        self._used = np.flatnonzero(rows.weights)
+        self._used = rows.weights.nonzero()[0]
 
     def _basis(self, fixed: FixedPart) -> Array:
-        return np.vstack([np.ones((int(fixed.center), self.offset.size)), fixed.basis])
+        return np.concatenate([np.ones((int(fixed.center), self.offset.size)), fixed.basis])
 
     def _separated_covariates(self, fixed: FixedPart, variance: float) -> Array:
         """``variance`` is the family's if the covariates had no effect."""
@@ -145,7 +146,7 @@ class GeneralisedResponse(LikelihoodResponse):
             self.design, self.b = features.scan(fixed, residual)
         self._base = self.design
         # The fixed part leaves nothing but rounding error of a constant or separated target.
-        if (np.abs(y - self._likelihood.null.mean) <= 1e-12 * (y.max() or 1.0)).all():
+        if greatest(np.abs(y - self._likelihood.null.mean)) <= 1e-12 * (greatest(y) or 1.0):
             self.b = np.zeros(self.n_features)
 
     def _likelihood_on(self, fixed: Array, start: Array | None = None) -> IndependentRows:

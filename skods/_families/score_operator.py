@@ -6,6 +6,7 @@ loss's second derivative at w and the fixed part projected out under W.
 
 from __future__ import annotations
 
+import math
 from abc import abstractmethod
 from typing import Any, Callable
 
@@ -15,6 +16,7 @@ from .._design import Design, Gram
 from .._design.gram import affordable_entries
 from .._design.repeated import gather, owners, spread, whole_columns
 from .._utils.typing import Array
+from .._utils.vectors import in_use
 from .profiled_likelihood import ProfiledLikelihood
 
 
@@ -56,7 +58,7 @@ class Scores(Gram):
 
     def _move_to(self, fitted: Array) -> Any:
         likelihood = self.likelihood
-        known = np.isfinite(self._latest.fixed_coef).all() and fitted.any()
+        known = np.count_nonzero(fitted) and math.isfinite(sum(self._latest.fixed_coef.tolist()))
         self._latest = likelihood.profile(
             fitted, (self._latest if known else likelihood.null).fixed_coef
         )
@@ -94,7 +96,7 @@ class DesignScores(Scores):
         self.design, self.used, self.columns = design, used, columns
 
     def _combine(self, coefs: Array) -> Array:
-        places = np.flatnonzero(coefs.any(axis=0))
+        places = in_use(coefs)
         return self.design.combine_columns(self.columns[places], coefs[:, places])[:, self.used]
 
     def _correlate(self, vectors: Array) -> Array:
@@ -108,7 +110,9 @@ class DesignScores(Scores):
         chosen = self.columns[columns]
         if chosen.size * self.design.storage.n_rows > affordable_entries(self.design):
             return DesignScores(self.design, self.likelihood, self.used, chosen)
-        block = np.ascontiguousarray(self.design.take(chosen).T[:, self.used])
+        block = self.design.take(chosen).T
+        block = block if block.shape[1] == self.n_rows else block[:, self.used]
+        block = np.ascontiguousarray(block)
         return BlockScores(self.likelihood, block, self._scales[columns], self._latest)
 
     def whole(self) -> Gram:
@@ -133,10 +137,10 @@ class BlockScores(Scores):
         return self.likelihood.packed(self._latest, self._rows)
 
     def _combine(self, coefs: Array) -> Array:
-        return coefs @ self._rows
+        return coefs.dot(self._rows)
 
     def _correlate(self, vectors: Array) -> Array:
-        return vectors @ self._rows.T
+        return vectors.dot(self._rows.T)
 
     def restrict(self, columns: Array) -> Scores:
         columns = self._columns(columns)

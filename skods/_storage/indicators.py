@@ -81,7 +81,7 @@ def _is_meant_as_factor(storage: Storage, factor: Factor) -> bool:
 
 
 def count_indicators(levels: Levels) -> int:
-    return sum(len(own) - 1 for own in levels.values())
+    return sum(map(len, levels.values())) - len(levels)
 
 
 def indicator_owners(levels: Levels) -> Array:

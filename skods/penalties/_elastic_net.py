@@ -8,7 +8,7 @@ from .._utils.columns import Columns
 from .._utils.lazy import lazy
 from .._utils.parameters import check_number
 from .._utils.typing import Array, exported_from
-from .._utils.vectors import dot
+from .._utils.vectors import dot, full
 from ._base import CompiledPenalty, Norm
 from ._face import Face
 from ._l1 import L1, L1Term, soft_threshold
@@ -79,7 +79,7 @@ class _ElasticNetTerm(Term):
 
     @lazy
     def _kinks(self) -> Polytope:
-        return Polytope(np.full(self.size, self.l1_ratio), np.ones(self.size))
+        return Polytope(full(self.size, self.l1_ratio), full(self.size, 1.0))
 
     def _restrict(self, columns: Array) -> Term:
         return _ElasticNetTerm(self.l1_ratio, columns.size)

@@ -19,6 +19,7 @@ from .._utils.parameters import (
     check_weights,
 )
 from .._utils.typing import Array
+from .._utils.vectors import full
 from .._utils.warnings import warn
 
 _KINDS = ("gaussian", "bh")
@@ -81,7 +82,7 @@ def _sequence(
     rank = 1.0 if ranks is None else float(ranks.mean())
     length = max(1, min(size, math.ceil((n - 1) / rank)))
     head = _widened(fdr / size, length, n, rank, None if ranks is None else tuple(np.unique(ranks)))
-    sequence = np.full(size, head[-1])
+    sequence = full(size, head.item(-1))
     sequence[: len(head)] = head
     return sequence
 
@@ -120,7 +121,7 @@ def resolve_lambdas(lambdas: Any, columns: Columns, fdr: float) -> Array:
         warn("lambdas belong to ranks, not to columns, so their labels are ignored.")
     feature = "feature that is not a covariate" if columns.covariates.size else "feature"
     sequence = check_weights("lambdas", lambdas, size, feature if groups is None else "group")
-    rises = np.flatnonzero(np.diff(sequence) > 0)
+    rises = (sequence[1:] > sequence[:-1]).nonzero()[0]
     if rises.size:
         raise ParameterError(
             f"lambdas must be non-increasing, but entry {rises[0] + 1} exceeds the one before it."

@@ -12,7 +12,7 @@ from .._utils.columns import Columns
 from .._utils.jit import kernel
 from .._utils.lazy import lazy
 from .._utils.typing import Array, exported_from
-from .._utils.vectors import dot, sort_descending
+from .._utils.vectors import dot, full, sort_descending
 from ._base import CompiledNorm
 from ._face import Face
 from ._lambdas import resolve_lambdas
@@ -160,8 +160,7 @@ class SortedL1Term(OrderedTerm):
 
     @lazy
     def _polytope(self) -> Polytope:
-        lambdas, ones = self.lambdas, np.empty(self.size)
-        ones.fill(1.0)
+        lambdas, ones = self.lambdas, full(self.size, 1.0)
         return Polytope(lambdas, ones, int(np.count_nonzero(lambdas > lambdas.item(-1))))
 
     def _restrict(self, columns: Array) -> Term:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from abc import ABCMeta, abstractmethod
-from dataclasses import replace
 
 from sklearn.base import BaseEstimator
 
@@ -61,7 +60,7 @@ class WholeProblemSolver(Solver):
                 f"The baseline solver {type(self).__name__} takes only family='gaussian'. Use "
                 "solver='pdsp' for other families."
             )
-        return replace(problem, gram=problem.gram.whole())
+        return problem.with_gram(problem.gram.whole())
 
     def _improve(self, problem: Problem, start: Point, run: Run) -> Point:
         return self._iteration(problem, start).run(run, run.tol)

@@ -65,7 +65,7 @@ class Units(NamedTuple):
     tightest_constraint: float
 
 
-@dataclass(frozen=True)
+@dataclass
 class Problem:
     """Minimise ``penalty(w)`` subject to ``constraint.dual_norm(b - gram @ w) <= alpha``."""
 
@@ -104,9 +104,8 @@ class Problem:
 
     def origin(self) -> Point:
         w, v, subgradient = np.zeros(self.size), np.zeros(self.size), np.zeros(self.size)
-        if (
-            self.penalty.is_norm or self.penalty.kinks()
-        ) and not self.units:  # all but the infeasibility is zero
+        if (self.penalty.is_norm or self.penalty.kinks()) and not self.units:
+            # All but the infeasibility is zero.
             infeasibility = self.constraint.dual_norm(self.b / self.alpha) - 1.0
             return Point(w, v, self.b, subgradient, 0.0, max(infeasibility, 0.0))
         return self.certify(w, v, self.b, subgradient)
@@ -186,11 +185,8 @@ class Problem:
         step = dot(w, w) / slope if 0 < slope < math.inf else 1.0
         moved = self.penalty.prox(w + step * subgradient, step)
         # By size, and by effect on the fit: a small coefficient matters on a large column.
-        change, size, scales = (
-            np.abs(moved - w),
-            np.maximum(np.abs(w), np.abs(moved)),
-            self.gram.scales,
-        )
+        change, size = np.abs(moved - w), np.maximum(np.abs(w), np.abs(moved))
+        scales = self.gram.scales
         by_effect = _relative(greatest(change * scales), greatest(size * scales))
         return max(_relative(greatest(change), greatest(size)), by_effect)
 
@@ -218,6 +214,11 @@ class Problem:
         attainable = dot(self.penalty.prox(far, 1e-12 * self.alpha), image)
         if attainable < needed - 1e-6 * abs(attainable) - 1e-9 * abs(dot(b, ray)):
             raise InfeasibleError.along(w, ray, self.alpha)
+
+    def with_gram(self, gram: Gram) -> Problem:
+        """The same problem, with A in another form."""
+        terms = self.penalty, self.constraint
+        return Problem(gram, self.b, *terms, self.alpha, self.inherited_units)
 
     def at(self, alpha: float) -> Problem:
         return Problem(self.gram, self.b, self.penalty, self.constraint, float(alpha), self.units)

@@ -50,7 +50,7 @@ def pivot(
         vertex, before = _Vertex(problem, start), run.n_iter
         arrived = vertex.follow(_SCHEDULE, run, max_pivots)
         if arrived and is_part and run.n_iter - before <= _FEW:
-            return start._replace(w=vertex.pair[0], v=vertex.pair[1], residual=0.0)
+            return Point(vertex.pair[0], vertex.pair[1], *start[2:4], 0.0, 0.0)
         if vertex.is_unbounded and problem.penalty.may_be_infinite:
             w, ray = expand(vertex.w, vertex.w.magnitude), expand(vertex.v, vertex.scratch.speed)
             problem.raise_if_ray(w, ray, problem.gram.times(ray))
@@ -154,10 +154,8 @@ class _Vertex:
     def follow(self, schedule: tuple[float, ...], run: Run, max_pivots: int) -> bool:
         """Take these shares off the shifts of w and of v in turn. Returns whether it arrived."""
         gram, shares = self.problem.gram.matrix, np.array(schedule)
-        deadline, arguments = (
-            min(run.n_iter + max_pivots, run.max_iter),
-            (self.inverse, self.scratch),
-        )
+        deadline = min(run.n_iter + max_pivots, run.max_iter)
+        arguments = gram, (self.w, self.v), self.inverse, self.scratch, shares
         while True:
             count = self.count
             if self.age >= 200 + 2 * count:
@@ -165,9 +163,7 @@ class _Vertex:
                 run.note(self.residual)
             affordable = int(_WORK_BETWEEN_CHECKS / ((count + 100) * len(gram))) + 1
             budget = min(affordable, 200 + 2 * count, deadline - run.n_iter)
-            status, pivots = follow(
-                gram, (self.w, self.v), *arguments, shares, budget, self.pair, self.sorts
-            )
+            status, pivots = follow(*arguments, budget, self.pair, self.sorts)
             run.n_iter += pivots
             self.age += pivots
             if status != PAUSED or run.n_iter >= deadline:

@@ -7,7 +7,7 @@ import numpy as np
 from ..._utils.columns import NO_COLUMNS
 from ..._utils.jit import FixedTypes, kernel
 from ..._utils.typing import Array
-from ..._utils.vectors import accumulate, combine_rows, mix
+from ..._utils.vectors import accumulate, combine_rows, full, mix
 from ...penalties._term import Polytope
 from .events import Scratch, next_split
 from .side import Side
@@ -24,7 +24,7 @@ class Pattern:
         self.n_ordered = norm.n_ordered
         self.n_nonzero = self.count = int(np.count_nonzero(x))
         if not self.n_nonzero:  # where most solves start
-            self.sign, self.order = x + 1.0, np.arange(x.size, dtype=np.int64)
+            self.sign, self.order = full(x.size, 1.0), np.arange(x.size, dtype=np.int64)
             self.members, self.start, self.magnitude = NO_COLUMNS, NO_COLUMNS, x[:0]
             return
         self.sign = np.where(x < 0, -1.0, 1.0)

@@ -22,8 +22,10 @@ _LENGTH, _RIDGE = 0.6, 3.0
 # would let in every column that objects.
 _RESTRAINT = 0.9
 # A working set is probably the last if w and v together fill no more of it than this. A rough
-# answer would then only cost another round.
-_ROOMY = 0.8
+# answer would then only cost another round, which with few entries is dearer than the steps.
+_ROOMY, _FEW = 0.8, 120
+# The loop's own error overstates the residual, so a rough answer stops early. A fine one is sure.
+_COARSE, _FINE = 2.0, 0.2
 # One step length serves all columns, so their mean squares may differ by at most this factor.
 _MOST_SPREAD = 1e3
 
@@ -44,7 +46,9 @@ def semismooth(problem: Problem, start: Point, run: Run, target: float, most: in
     products = gram.apply_kernel, gram.dual_kernel or gram.apply_kernel
     callbacks = *products, kernels.tangent, kernels.project, f.prox_kernel, g.prox_kernel
     operands = matrix, f.data, g.data, problem.b, problem.alpha
-    state, scalars = _first_state(problem, start, target)
+    state, scalars = _first_state(problem, start)
+    unit = scalars.item(GOAL)
+    scalars[GOAL] *= (_COARSE if target > 1e-3 else _FINE) * target
     # Rows whose length is a power of two would compete for the same places in the cache.
     system = np.empty((capacity, capacity | 4))
     scratch = np.empty((capacity + 4 if kernels.needs_scratch else 0, matrix.shape[1]))
@@ -59,8 +63,10 @@ def semismooth(problem: Problem, start: Point, run: Run, target: float, most: in
         run.n_iter += max(taken, 1)
         if taken < 0:
             break
-        if taken < steps and target > run.tol and np.count_nonzero(state[PAIR]) <= _ROOMY * size:
-            scalars[GOAL], target = scalars[GOAL] * run.tol / 2 / target, run.tol / 2
+        is_roomy = np.count_nonzero(state[PAIR]) <= min(_ROOMY * size, _FEW)
+        if taken < steps and target > run.tol and is_roomy:
+            target = run.tol / 2
+            scalars[GOAL] = _FINE * target * unit
             continue
         point = problem.evaluate(state[PAIR, :size].copy(), state[PAIR, size:].copy())
         best = point if point.residual < best.residual else best
@@ -72,7 +78,8 @@ def semismooth(problem: Problem, start: Point, run: Run, target: float, most: in
     return best
 
 
-def _first_state(problem: Problem, start: Point, target: float) -> tuple[Array, Array]:
+def _first_state(problem: Problem, start: Point) -> tuple[Array, Array]:
+    """The goal is that for a residual of 1."""
     f, g, size, balance = problem.penalty, problem.constraint, problem.size, problem.balance
     scale, excess = problem.gram.mean_diagonal, g.dual_norm(start.correlations) / problem.alpha
     tau, sigma = _LENGTH / scale / balance, _LENGTH / scale * balance
@@ -84,4 +91,4 @@ def _first_state(problem: Problem, start: Point, target: float) -> tuple[Array, 
     state[ARGUMENT, size:] = y + _RESTRAINT * (start.v - g.prox(y, sigma * problem.alpha * slack))
     bound = math.sqrt(balance) * greatest(np.abs(start.correlations)) / max(1.0, excess)
     ridge = _RIDGE * scale * min(start.residual, max(1.0, excess))
-    return state, np.array([_LENGTH / scale, balance, ridge, slack, 0.2 * target * bound, 0.0, 0.0])
+    return state, np.array([_LENGTH / scale, balance, ridge, slack, bound, 0.0, 0.0])

@@ -10,7 +10,7 @@ from numba import types
 from ..._design.second_order import Basis
 from ..._utils.jit import INDICES, VECTOR, inlined, inner_kernel
 from ..._utils.typing import Array
-from ..._utils.vectors import sort_descending
+from ..._utils.vectors import full, sort_descending
 from ...penalties._term import OrderedTerm, Term
 
 #: The coefficients by group, where each group starts, the groups' weights, whether groups are
@@ -32,7 +32,7 @@ def shape_of(term: Term) -> Shape:
     is_ranked = isinstance(term, OrderedTerm) and bool(term.lambdas[0] > term.lambdas[-1])
     if term.membership is None:
         places = np.arange(term.size + 1, dtype=np.int64)
-        return places[:-1], places, np.ones(term.size), is_ranked, float(term.strong_convexity)
+        return places[:-1], places, full(term.size, 1.0), is_ranked, float(term.strong_convexity)
     order = term.membership.argsort(kind="stable")
     starts = term.membership[order].searchsorted(np.arange(term.weights.size + 1))
     return order, starts, term.weights, is_ranked, 0.0

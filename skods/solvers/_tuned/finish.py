@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 from .._iteration import Iteration
 from .._pivoting import can_pivot, pivot
@@ -43,13 +42,9 @@ def finish(
                 finished = _jump(problem, point, run, enough)
         if iteration.n_steps >= budget:
             if budget > newton_after and finished.residual > enough:
-                formed, newton_after = (
-                    replace(problem, gram=problem.gram.formed()),
-                    10 * newton_after,
-                )
-                finished = (
-                    newton(formed, point, run, enough) if can_use_newton(formed) else finished
-                )
+                formed, newton_after = problem.with_gram(problem.gram.formed()), 10 * newton_after
+                if can_use_newton(formed):
+                    finished = newton(formed, point, run, enough)
             budget *= 1.5
         if finished.residual <= enough:
             return finished

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..._design.repeated import RepeatedGram
@@ -63,10 +61,10 @@ class PDSP(Solver):
 
     def _prepare(self, problem: Problem, n_solves: int) -> Problem:
         if _prefers_all_columns(problem, n_solves):
-            return replace(problem, gram=problem.gram.restrict(np.arange(problem.size)))
+            return problem.with_gram(problem.gram.restrict(np.arange(problem.size)))
         if _allows_working_set(problem):
             return problem
-        return replace(problem, gram=problem.gram.whole())
+        return problem.with_gram(problem.gram.whole())
 
     def _improve(self, problem: Problem, start: Point, run: Run) -> Point:
         if not problem.gram.is_linear and can_model(problem):
@@ -95,11 +93,11 @@ def _prefers_all_columns(problem: Problem, n_solves: int) -> bool:
         n_solves >= _LONG_PATH and isinstance(problem.gram, RepeatedGram)
     ):
         return True
-    if problem.gram.cost * problem.size > _CHEAP_GRAM or not problem.penalty.polytope():
+    if problem.gram.cost * problem.size > _CHEAP_GRAM:
         return False
     # Where most columns object to w = 0, a working set would take several rounds to hold them.
     objecting = np.count_nonzero(problem.constraint.prox(problem.b, problem.alpha))
-    return bool(objecting > 0.75 * problem.size)
+    return bool(objecting > 0.75 * problem.size and problem.penalty.polytope())
 
 
 def _allows_working_set(problem: Problem) -> bool:

@@ -28,6 +28,7 @@ _PASS_SLOWNESS = 5
 # Pruning stops after a while, so that the set only grows and the rounds must end.
 _PRUNINGS = 12
 _PRUNE_ABOVE = 100
+_MOST_DOUBT = 0.02
 
 
 def solve_on_working_set(problem: Problem, point: Point, run: Run, solve: Restricted) -> Point:
@@ -59,7 +60,9 @@ def solve_on_working_set(problem: Problem, point: Point, run: Run, solve: Restri
         run.note(point.residual)
         if point.residual <= run.tol:
             break
-        growing = grow(problem, point, inside)
+        # A rough answer cannot clear the columns that are within its error of a bound.
+        doubt = min(inner.residual, _MOST_DOUBT) if rough else 0.0
+        growing = grow(problem, point, inside, 1.0 + doubt)
         if not growing and (run.settled or not rough):
             break
         if growing and prunings < _PRUNINGS and columns.size > _PRUNE_ABOVE:
@@ -90,20 +93,22 @@ def embed(x: Array, columns: Array, size: int) -> Array:
     return whole
 
 
-def grow(problem: Problem, point: Point, inside: Array) -> bool:
+def grow(problem: Problem, point: Point, inside: Array, boost: float = 1.0) -> bool:
     """Add the columns that break a dual-norm bound, and some runners-up. Returns whether any do."""
     most = max(_LARGEST_STEP, int(np.count_nonzero(point.w)), int(np.count_nonzero(point.v)))
     extra = min(math.isqrt(problem.size), _MOST_EXTRA)
-    sides = [(problem.constraint, point.v, point.correlations / problem.alpha)]
+    sides = [(problem.constraint, point.v, point.correlations * (boost / problem.alpha))]
     if np.count_nonzero(point.v):
-        sides.append((problem.penalty, point.w, point.subgradient))
+        sides.append((problem.penalty, point.w, boost * point.subgradient))
     outside = ~inside
     counts = [_count_entering(term, x, z, outside) for term, x, z in sides]
     if not any(counts) and np.count_nonzero(inside):
         return False
     for (term, _, gradient), count in zip(sides, counts):
         if np.count_nonzero(gradient):
-            admit(term.priority(gradient), min(count + _RUNNERS_UP, most) + extra, inside)
+            # Few objections to w = 0 promise a small support.
+            runners_up = _RUNNERS_UP if len(sides) > 1 else min(count // 2, _RUNNERS_UP)
+            admit(term.priority(gradient), min(count + runners_up, most) + extra, inside)
     if not np.count_nonzero(inside):
         inside[0] = True
     return True
