@@ -1,27 +1,15 @@
-"""The credible-set selector on real responses, and its time. The full run needs 2 GB of disk."""
+"""The credible-set selector on real responses, and its time."""
 
 from __future__ import annotations
 
-import tempfile
 import time
 import warnings
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from _common import (
-    SIGNALS,
-    Report,
-    arguments,
-    duration,
-    extras,
-    genotypes,
-    load,
-    peak_memory,
-    timed,
-    wide_response,
-)
+from _cohort import BLOCKS, cohort, trait
+from _common import Report, arguments, duration, extras, load
 
 from skods import CredibleSetSelector, FDRWarning, MultiSplitDantzigSelector, OrderedDantzigSelector
 from skods.datasets import make_sparse_regression
@@ -78,46 +66,66 @@ def hiv(report: Report, folder: Path) -> None:
     report.row("fixed-X knockoffs, published", "19 / 3", "")
 
 
+def unnamed_signals(report: Report, folder: Path) -> None:
+    report.table("Binary responses on few rows", "data", "sets", "warning")
+    for name in ("leukemia", "colon"):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            model = selector(family="binomial").fit(*load(folder, name))
+        starts = [" ".join(str(warning.message).split()[:7]) + "..." for warning in caught]
+        report.row(name, len(model.sets_), "; ".join(starts))
+
+
+def seconds_for(model: CredibleSetSelector, X: Any, y: np.ndarray) -> float:
+    started = time.perf_counter()
+    model.fit(X, y)
+    return time.perf_counter() - started
+
+
 def seeds(report: Report, folder: Path) -> None:
     X, y = load(folder, "mice")
-    report.table(
-        "The mice trait", "seed", "time", "draws", "sets", "that overlap a set of each other seed"
-    )
-    fits, times = [], []
-    for seed in range(3):
-        started = time.perf_counter()
-        fits.append(selector(seed=seed).fit(X, y))
-        times.append(time.perf_counter() - started)
-    for seed, model in enumerate(fits):
-        shared = sum(all(fit.get_support()[found].any() for fit in fits) for found in model.sets_)
-        report.row(seed, duration(times[seed]), model.n_draws_, len(model.sets_), shared)
+    header = "time", "sets for each of three seeds", "that overlap a set of both other seeds"
+    report.table("The mice trait", "background", *header)
+    for background in (False, True):
+        fits = [selector(seed=seed, background=background) for seed in range(3)]
+        seconds = np.median([seconds_for(model, X, y) for model in fits])
+        shared = [
+            sum(all(fit.get_support()[found].any() for fit in fits) for found in model.sets_)
+            for model in fits
+        ]
+        counts = [len(model.sets_) for model in fits]
+        report.row(background, duration(seconds), str(counts)[1:-1], str(shared)[1:-1])
 
 
-def scale(report: Report, shrink: int) -> None:
-    report.table("Time and memory", "data", "fit", "extra memory", "sets (true)")
-    rng, times = np.random.default_rng(0), []
+def scale(report: Report, blocks: int) -> None:
+    report.table("The time of one fit", "data", "signals", "background", "time", "sets (true)")
+    rng = np.random.default_rng(0)
 
-    def measure(name: str, X: Any, y: Any, truth: Any) -> None:
-        fit = partial(selector().fit, X, y)
-        seconds, model = timed(fit, repeats=5)
-        true = sum(truth[found].any() for found in model.sets_)
-        name = f"{name}, {X.shape[0]} x {X.shape[1]:,}"
-        report.row(
-            name, duration(seconds), f"{peak_memory(fit):.0f} MB", f"{len(model.sets_)} ({true})"
-        )
-        times.append(seconds)
+    def measure(name: str, X: Any, y: Any, truth: Any, background: float = 0.0) -> float:
+        model = selector(background=background > 0)
+        seconds = seconds_for(model, X, y)
+        found = f"{len(model.sets_)} ({sum(truth[found].any() for found in model.sets_)})"
+        name = f"{name}, {y.size:,} x {truth.size:,}"
+        report.row(name, np.count_nonzero(truth), f"{background:g}", duration(seconds), found)
+        return seconds
+
+    def on_cohort(blocks: int, signals: int, share: float, background: float = 0.0) -> float:
+        bed = cohort(blocks)
+        return measure("cohort", bed, *trait(bed, signals, share, rng, background), background)
 
     measure(
-        "AR(0.8), 10 signals",
-        *make_sparse_regression(500, 1000, 10, design="ar", amplitude=2, random_state=0),
+        "AR(0.8)", *make_sparse_regression(500, 1000, 10, design="ar", amplitude=2, random_state=0)
     )
-    with tempfile.TemporaryDirectory() as folder:
-        for p in (100_000 // shrink, 1_000_000 // shrink):
-            X = genotypes(Path(folder, f"{p}.npy"), p, rng)
-            measure(
-                f"int8 map, {SIGNALS} signals", X, wide_response(X, rng), np.arange(p) < SIGNALS
-            )
-    report.text(f"Ten times the columns takes {times[-1] / times[-2]:.1f} times as long.")
+    small = cohort(blocks // 10)
+    selector().fit(small, trait(small, 25, 0.05, rng)[0])  # compiles
+    narrow, few = on_cohort(blocks // 10, 25, 0.05), on_cohort(blocks, 25, 0.05)
+    on_cohort(blocks, 100, 0.35)
+    many = on_cohort(blocks, 250, 0.5)
+    on_cohort(blocks, 20, 0.1, 0.3)
+    report.text(
+        f"Ten times the columns takes {few / narrow:.1f} times as long, and ten times the signals "
+        f"{many / few:.1f} times."
+    )
 
 
 def main() -> None:
@@ -126,8 +134,9 @@ def main() -> None:
     with Report("credible_sets", options) as report:
         known_answers(report, options.data)
         hiv(report, options.data)
+        unnamed_signals(report, options.data)
         seeds(report, options.data)
-        scale(report, 20 if options.quick else 1)
+        scale(report, 10 if options.quick else BLOCKS)
 
 
 if __name__ == "__main__":

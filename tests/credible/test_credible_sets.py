@@ -1,12 +1,15 @@
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
+from dask.distributed import Client
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import regression
 from sklearn.datasets import load_diabetes
 from sklearn.exceptions import ConvergenceWarning
 
 from skods import CredibleSetSelector, simulate_fdr
+from skods._credible import regions
 from skods._utils.powers import exp2, log2
 from skods.datasets import make_sparse_regression
 
@@ -121,3 +124,51 @@ def test_the_quick_logarithm_and_power():
     for x in np.geomspace(1e-15, 1e15, 101):
         assert log2(x) == pytest.approx(np.log2(x), abs=1e-12)
         assert exp2(np.log2(x)) == pytest.approx(x, rel=1e-13)
+
+
+def test_prior_weights_choose_among_copies_and_rule_columns_out():
+    X, y = regression(100, 30)
+    X[:, 10] = X[:, 0]
+    frame = pd.DataFrame(X).add_prefix("g")
+    weights = pd.Series(1.0, frame.columns)
+    weights[["g10", "g2"]] = 3, 0
+    model = fit(frame, y, fdr=0.02, prior_weights=weights[::-1])
+    assert as_lists(model) == [[0, 10], [1]]
+    assert_allclose(model.inclusion_probabilities_[[0, 10, 2]], [0.25, 0.75, 0])
+
+
+@pytest.mark.parametrize("weights", [np.ones(3), -np.ones(15), np.zeros(15), np.full(15, np.nan)])
+def test_bad_prior_weights_are_named(weights):
+    with pytest.raises(ValueError, match="prior_weights"):
+        fit(*regression(), prior_weights=weights)
+
+
+@pytest.fixture
+def loci(monkeypatch):
+    """Six loci of eight linked columns, each a region of its own."""
+    monkeypatch.setattr(regions, "_UNSPLIT", 0)
+    monkeypatch.setattr(regions, "_SMALL", 0)
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((4000, 6)).repeat(8, axis=1) + 0.2 * rng.standard_normal((4000, 48))
+    return X, 0.12 * X[:, ::8].sum(axis=1) + rng.standard_normal(4000)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+def test_regions_give_one_result_on_any_backend(loci, family, capsys):
+    X, y = loci[0], loci[1] > 0 if family == "binomial" else loci[1]
+    expected = fit(X, y, family=family, verbose=1)
+    assert "region 6 of" in capsys.readouterr().out
+    models = [fit(X, y, family=family, n_jobs=2)]
+    settings = {"processes": False, "n_workers": 2, "dashboard_address": None}
+    with Client(protocol="inproc://", **settings), joblib.parallel_config(backend="dask"):
+        models.append(fit(X, y, family=family, n_jobs=2))
+    for model in models:
+        assert_array_equal(model.inclusion_probabilities_, expected.inclusion_probabilities_)
+        assert_array_equal(model.coef_, expected.coef_)
+
+
+def test_the_order_of_the_columns_does_not_matter(loci):
+    (X, y), order = loci, np.random.default_rng(1).permutation(48)
+    model, shuffled = fit(X, y), fit(X[:, order], y)
+    assert sorted(sorted(order[found]) for found in shuffled.sets_) == as_lists(model)
+    assert_allclose(shuffled.coef_, model.coef_[order], atol=1e-6)

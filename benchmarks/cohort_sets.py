@@ -1,0 +1,51 @@
+"""The FDR, power and memory of credible sets on the cohort's .bed file."""
+
+from __future__ import annotations
+
+import warnings
+from functools import partial
+
+import numpy as np
+from _cohort import BLOCKS, cohort, trait
+from _common import Report, arguments, peak_memory, rates, scored
+
+from skods import CredibleSetSelector
+
+#: Signals, their share of the variance, and the background's.
+TRAITS = [(100, 0.35, 0.0), (250, 0.5, 0.0), (20, 0.1, 0.3)]
+
+
+def main() -> None:
+    options = arguments(__doc__, blocks=(BLOCKS, 2), repeats=(10, 2))
+    bed = cohort(options.blocks)
+    with Report("cohort_sets", options, "bed-reader") as report:
+        report.table(
+            f"A .bed file of {bed.iid_count:,} x {bed.sid_count:,}; {options.repeats} repetitions",
+            "signals, their share, background",
+            "FDR (standard error) / power",
+            "worst false share",
+            "runs that warned",
+            "extra memory",
+        )
+        for n_signals, share, background in TRAITS:
+            model = CredibleSetSelector(background=background > 0, n_jobs=-1)
+            scores, warned, memory = [], 0, 0.0
+            for seed in range(options.repeats):
+                y, truth = trait(bed, n_signals, share, np.random.default_rng(seed), background)
+                fit = partial(model.set_params(random_state=seed).fit, bed, y)
+                with warnings.catch_warnings(record=True) as caught:
+                    warnings.simplefilter("always")
+                    if seed == 1:  # the first fit also holds the compiler
+                        memory = peak_memory(fit)
+                    else:
+                        fit()
+                scores.append(scored(model.sets_, truth)[:2])
+                warned += bool(caught)
+            shares, powers = np.transpose(scores)
+            label = f"{n_signals}, {share}, {background:g}"
+            cells = rates(shares, powers), f"{shares.max():.2f}", warned, f"{memory:.0f} MB"
+            report.row(label, *cells)
+
+
+if __name__ == "__main__":
+    main()
