@@ -17,7 +17,8 @@ from .base import MISSING_CALL, Storage, first_with_missing_call, indices_of
 _PIECE_ENTRIES = 2**27  # of a piece of a pass, between which Ctrl-C is noticed
 _PIECE_COLUMNS = 8192  # so that a piece's running sums stay in the cache
 _LARGE = 2**21  # entries, which are too many for one piece
-_MOST_SWEPT = 25, 10  # by rows and by columns: more vectors repay shifted copies for BLAS
+# More vectors than this repay shifted copies for BLAS, and fewer do on columns that are long.
+_MOST_SWEPT, _MOST_ON_LONG, _LONG = 25, 10, 256
 _BY_TWOS = passes.correlate_by_rows, passes.correlate_by_columns
 _BY_FIVES = passes.correlate_fives_by_rows, passes.correlate_fives_by_columns
 
@@ -101,7 +102,8 @@ class DenseStorage(Storage):
             with suppress(tallies.NotCalls):
                 read = partial(tallies.encoded, self.X, self.fill is not None)
                 return tallies.correlate(self, read, np.array([0.0, 0, 1, 2]), shift, vectors)
-        if len(vectors) > _MOST_SWEPT[self._by_columns]:
+        is_long = self._by_columns and self.n_rows > _LONG
+        if len(vectors) > (_MOST_ON_LONG if is_long else _MOST_SWEPT):
             return self._multiply(shift, None, vectors)
         has_runs = self._by_columns or self.X.strides[1] == self.X.itemsize
         count = -(-len(vectors) // 5) * 5 if len(vectors) > 2 and has_runs else 2

@@ -67,6 +67,19 @@ def test_resolvent_solves_the_linear_system(n):
     assert_allclose(out, expected, atol=1e-95)
 
 
+@pytest.mark.parametrize("shared", [0.0, 3.0])
+@pytest.mark.parametrize("n", [170, 700])
+def test_large_resolvent_in_either_precision(n, shared):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((n, 330)) + shared * rng.standard_normal((n, 1))
+    gram = posed(X, X[:, 0], "l1", 0.5).gram.restrict(np.arange(330))
+    (matrix, kernel), B = resolvent(gram, 1.0), np.cov(X.T, bias=True)
+    z, out = rng.standard_normal((2, 660))
+    kernel.entry(matrix, z, out)
+    expected = np.linalg.solve(np.block([[np.eye(330), -B], [B, np.eye(330)]]), z) - z
+    assert_allclose(out, expected, atol=2e-3 if shared else 1e-4)
+
+
 @pytest.mark.parametrize("method", [RestartedIteration, PreconditionedIteration])
 @pytest.mark.parametrize("n", [150, 600])
 def test_single_precision_steps_reach_double_precision(method, n):

@@ -9,6 +9,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 from reference import regression
@@ -182,7 +183,7 @@ def deny(*args, **kwargs):
 tempfile.TemporaryFile = deny
 """
     script = """
-        print(skods.OrderedDantzigSelector().fit(X, y).kkt_residual_ <= 1e-7)
+        print(skods.GeneralizedDantzigSelector(100.0).fit(X, y).kkt_residual_ <= 1e-7)
         print(skods._utils.vectors.dot.stats.cache_path)
     """
     assert output(script, preamble + PREAMBLE) == ["True", "None"]
@@ -207,6 +208,20 @@ def test_only_what_is_needed_is_compiled():
     assert "skods.solvers._tuned.restarted" in words
     baselines = (".plain", ".ladmm", ".tfocs", ".mirror_prox", ".hpe")
     assert not [word for word in words if word.endswith(baselines)]
+
+
+def test_cached_kernels_run_without_the_compilers_set_up():
+    fits = """[
+        skods.GeneralizedDantzigSelector(0.003, penalty=penalty, family=family).fit(X, y > 0).coef_
+        for penalty in ("l1", "sorted-l1", "elastic-net") for family in ("gaussian", "binomial")
+    ]"""
+    here = {}
+    exec(f"{PREAMBLE}coefs = {fits}", here)  # which fills the cache
+    state = "gc.isenabled(), 'numba.np.linalg' in sys.modules"
+    script = f"import gc, sys; print(*np.ravel({fits}), {state})"
+    *coefs, is_collecting, is_set_up = output(script)
+    assert_array_equal(np.array(coefs, float), np.ravel(here["coefs"]))
+    assert (is_collecting, is_set_up) == ("True", "False")
 
 
 def test_configuration_reaches_the_workers():

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Callable
+
 import numpy as np
 
 from ..._design import DenseGram
@@ -51,15 +53,14 @@ def solve_curved(
     problem: Problem, point: Point, run: Run, target: float, solve_linear: Restricted
 ) -> Point:
     """Steps that stop making progress are taken again from the best point, and shorter."""
-    methods = [(can_use_semismooth, semismooth), (can_pivot_quadratic, solve_sequentially)]
-    gram = problem.gram
-    if gram.cost > _TALL * gram.size**2 + _MODEL_OVERHEAD:
-        methods.reverse()
-    for suits, method in methods:
-        if suits(problem):
-            point = method(problem, point, run, target)
-            if point.residual <= target or run.is_over:
-                return point
+    methods: list[Callable[..., Point]] = [solve_sequentially] * can_pivot_quadratic(problem)
+    if can_use_semismooth(problem):
+        is_tall = problem.gram.cost > _TALL * problem.size**2 + _MODEL_OVERHEAD
+        methods.insert(int(is_tall), semismooth)
+    for method in methods:
+        point = method(problem, point, run, target)
+        if point.residual <= target or run.is_over:
+            return point
     smooth, best, caution = can_use_newton(problem), point, 1.0
     newton_after = 30.0 * (_NEWTON_COST + problem.size / 4)
     can_fail = problem.penalty.may_be_infinite and problem.gram.has_derivatives

@@ -11,15 +11,15 @@ from .._problem import Problem
 
 _SHORTEST_EPOCH = 6
 _RELAXATION = 1.7
-# Anchoring halves the speed unless the iterates spiral, as they soon do on a polytope. So many
-# first steps are only over-relaxed: with two polytopes, and otherwise.
-_PLAIN_STEPS = 100, 600
+# Anchoring halves the speed unless the iterates spiral, as they do between two polytopes. Elsewhere
+# so many first steps are only over-relaxed.
+_PLAIN_STEPS = 600.0
 
 
 def new_clock(problem: Problem) -> list[float]:
     """What `anchored_step` keeps: age, total, first error, last error, and the plain steps."""
-    is_curved = not (problem.penalty.polytope() and problem.constraint.polytope())
-    return [0.0, 0.0, 0.0, 0.0, _PLAIN_STEPS[is_curved]]
+    spirals = problem.penalty.polytope() and problem.constraint.polytope()
+    return [0.0, 0.0, 0.0, 0.0, 0.0 if spirals else _PLAIN_STEPS]
 
 
 @kernel

@@ -28,7 +28,9 @@ _PASS_SLOWNESS = 5
 # Pruning stops after a while, so that the set only grows and the rounds must end.
 _PRUNINGS = 12
 _PRUNE_ABOVE = 100
-_MOST_DOUBT = 0.02
+# A rough answer cannot clear the columns that are within its error of a bound. They join a set
+# that is too large to be solved in full twice.
+_MOST_DOUBT, _DEAR = 0.02, 400
 
 
 def solve_on_working_set(problem: Problem, point: Point, run: Run, solve: Restricted) -> Point:
@@ -60,8 +62,7 @@ def solve_on_working_set(problem: Problem, point: Point, run: Run, solve: Restri
         run.note(point.residual)
         if point.residual <= run.tol:
             break
-        # A rough answer cannot clear the columns that are within its error of a bound.
-        doubt = min(inner.residual, _MOST_DOUBT) if rough else 0.0
+        doubt = min(inner.residual, _MOST_DOUBT) if rough and columns.size > _DEAR else 0.0
         growing = grow(problem, point, inside, 1.0 + doubt)
         if not growing and (run.settled or not rough):
             break
