@@ -89,6 +89,14 @@ def test_credible_sets(options):
     assert_allclose(first["standard_error"], second["standard_error"], rtol=0.2)
 
 
+def test_the_draws_are_those_of_rows_that_have_no_outliers():
+    X, y, _, R = study(1000)
+    y = standardized(y.clip(0.1))  # when most of y is tied, no row counts as an outlier
+    rows, statistics = both(CredibleSetSelector(random_state=0), X, y, z_scores(X, y), R)
+    assert as_lists(statistics) == as_lists(rows) != []
+    assert_allclose(statistics.coef_, rows.coef_, atol=1e-9)
+
+
 @pytest.mark.parametrize("spoil", [lambda R: R.round(3), np.float32, lambda R: R * 119 / 120])
 def test_correlations_as_people_have_them(spoil):
     _, _, z, R = study(120, 200)
