@@ -29,8 +29,6 @@ def plot_mismatch(model: Any, *, max_labels: int = 10, ax: Axes | None = None) -
         How many of the worst mismatches to name.
     {axes}
     """
-    from matplotlib.text import OffsetFrom
-
     z, expected = fitted_attribute(model, "_compared_scores", "fitted by fit_statistics")
     check_integer("max_labels", max_labels, 0)
     bad, names = model.mismatched_, column_names(model._other_names, z.size, model)
@@ -41,15 +39,19 @@ def plot_mismatch(model: Any, *, max_labels: int = 10, ax: Axes | None = None) -
     ax.plot(expected[good], z[good], ".", color="C0", ms=4, rasterized=good.size > 5000)
     ax.plot(expected[bad], z[bad], "o", color="C3", ms=5)
     worst = bad[np.argsort(-np.abs(z - expected)[bad], kind="stable")][:max_labels]
-    # Mismatches are often near copies, whose names would overlap beside the points.
-    for place, j in enumerate(worst[np.argsort(-z[worst], kind="stable")]):
-        line = {"arrowstyle": "-", "color": "0.7", "linewidth": 0.5, "relpos": (1, 0.5)}
+    points = np.column_stack([expected, z])[worst]
+    near = 0.15 * np.nanmax(np.abs(z))
+    for place, (j, point) in enumerate(zip(worst, points)):
+        # Mismatches are often near copies, so their names are stacked, towards the middle.
+        crowd = np.count_nonzero(np.abs(points[:place] - point).max(axis=1) < near)
+        inwards = np.where(point > 0, -1, 1)
         ax.annotate(
             names[j],
-            (expected[j], z[j]),
-            (8, -14 - 11 * place),
-            textcoords=OffsetFrom(ax, (0, 1)),
-            arrowprops=line,
+            tuple(point),
+            tuple(inwards * [6, 6 + 13 * crowd]),
+            textcoords="offset points",
+            ha="left" if inwards[0] > 0 else "right",
+            va="center",
             fontsize="small",
         )
     ax.set(xlabel="z predicted by the neighbours", ylabel="z")
