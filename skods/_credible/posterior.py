@@ -7,11 +7,13 @@ import math
 import numpy as np
 
 from .._utils.columns import NO_COLUMNS
+from .._utils.progress import Progress
 from .._utils.typing import Array
 from .discoveries import Found, Posterior, choose_sets, summarise
 from .ensemble import Ensemble, Options
 from .leads import find_leads
-from .screen import screen_units
+from .prior import SIGNAL
+from .screen import Screen, screen_units
 from .statistics import Statistics
 
 _MOST_TRIALS = 4
@@ -39,11 +41,23 @@ def find_posterior(
             return summarise(ensemble, sets, unsampled, error, max_set_size)
 
 
+def _first_model(statistics: Statistics, progress: Progress) -> tuple[Statistics, Array, Screen]:
+    statistics, leads, screen = find_leads(statistics, NO_COLUMNS, progress)
+    if (freed := statistics.unrestrained(leads)) is not None:
+        statistics, leads, screen = find_leads(*freed, progress)
+    kinds = statistics.units.kinds
+    # Rows with no sign of an outlier give the answer of their summary statistics.
+    if screen.shows_outliers(kinds, leads) or (plain := statistics.without_outliers()) is None:
+        return statistics, leads, screen
+    signals = leads[kinds[leads] == SIGNAL]
+    if signals.size < leads.size:
+        return find_leads(plain.fitted(signals), signals, progress)
+    return plain, leads, screen.up_to(plain.units.count)
+
+
 def _explore(statistics: Statistics, options: Options) -> tuple[Ensemble, Array]:
     """Warm chains on all units that matter, and a rough probability for each of the others."""
-    statistics, leads, screen = find_leads(statistics, NO_COLUMNS, options.progress)
-    if (freed := statistics.unrestrained(leads)) is not None:
-        statistics, leads, screen = find_leads(*freed, options.progress)
+    statistics, leads, screen = _first_model(statistics, options.progress)
     kinds, n_rows = statistics.units.kinds, statistics.n_rows
     candidates = screen.candidates(kinds, n_rows)
     for trial in range(1, _MOST_TRIALS + 1):

@@ -23,6 +23,7 @@ _LEAST_ODDS = 0.01
 _MARGIN = 6.0
 # Further units are sampled while their block of A takes this many products, up to so many.
 _SPARE_PRODUCTS, _MOST_SPARE = 5e8, 1500
+_CLEAR_OUTLIER = math.log(20)
 
 
 class Screen(NamedTuple):
@@ -39,6 +40,19 @@ class Screen(NamedTuple):
         """About the logarithm of each unit's probability, or more."""
         lost = np.logaddexp(0.0, np.append(self.standing, 0.0))[self.owners]
         return np.maximum(self.joining, self.replacing - lost)
+
+    def up_to(self, count: int) -> Screen:
+        """That of the first units, which hold all leads."""
+        parts = self.joining[:count], self.replacing[:count], self.owners[:count]
+        return Screen(*parts, self.standing)
+
+    def shows_outliers(self, kinds: Array, leads: Array) -> bool:
+        """Whether an observation is clearly one, or could explain a signal away."""
+        odds, is_outlier = self.joining.copy(), kinds == OUTLIER
+        odds[leads] = self.standing
+        lost = np.logaddexp(0.0, np.append(self.standing, 0.0))[self.owners]
+        rivals = (self.replacing > self.joining + 1) & (self.replacing - lost > -_CLEAR_OUTLIER)
+        return bool((is_outlier & ((odds > _CLEAR_OUTLIER) | rivals)).any())
 
     def candidates(self, kinds: Array, n_rows: float) -> Array:
         """The units that are worth sampling."""

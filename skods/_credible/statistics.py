@@ -123,6 +123,10 @@ class Statistics(ABC):
         from. None if it did not bind."""
         return None
 
+    def without_outliers(self: _Self) -> _Self | None:
+        """None if there is nothing to leave out."""
+        return None
+
     def ridge_fit(self, leads: Array) -> Array:
         """The quadratic's best coefficients on ``leads``, with the ridge that suits them."""
         columns, centre = self.units.columns(leads), np.zeros_like(self.centre)

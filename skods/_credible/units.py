@@ -67,6 +67,16 @@ class Units:
             owners=self.owners,
         )
 
+    def without_outliers(self) -> Units:
+        count = int(np.count_nonzero(self.kinds == SIGNAL))
+        return replace(
+            self,
+            order=self.order[: self.starts[count]],
+            starts=self.starts[: count + 1],
+            kinds=self.kinds[:count],
+            weights=self.weights[:count],
+        )
+
     def presuming(self, n_signals: float) -> Units:
         census = self.census.copy()
         census[SIGNAL, PRESUMED] = n_signals

@@ -99,6 +99,18 @@ class LinearStatistics(RowStatistics):
             twin._place((vectors / roots) @ vectors.T @ twin.centre, twin.offset)
         return twin
 
+    def without_outliers(self) -> LinearStatistics | None:
+        if not self._rows.size:
+            return None
+        twin, p = self._twin(), self.design.n_features
+        twin._rows, twin._parts = self._rows[:0], self._parts[:0]
+        twin.units, twin.diagonal = self.units.without_outliers(), self.diagonal[:p]
+        twin._known_rows = {j: row[:p] for j, row in self._known_rows.items() if j < p}
+        twin._place(self.centre[:, :p].copy(), self.offset)
+        if not self.centre[:, p:].any():
+            twin.scores = self.scores[:, :p].copy()
+        return twin
+
     def _scores(self) -> Array:
         scores = self.products(self.residual)
         scores[:, self.design.n_features :] -= self._within
