@@ -24,18 +24,20 @@ def spread(coefs: Array, mixing: Array | None) -> Array:
     """From each row of ``coefs``, a row of coefficients for each column of ``mixing``."""
     if mixing is None or mixing is SINGLE:
         return coefs
-    by_column = coefs.reshape(len(coefs), coefs.shape[1] // len(mixing), len(mixing))
-    stacked = mixing.T @ by_column.transpose(0, 2, 1)
-    return stacked.reshape(len(coefs) * mixing.shape[1], by_column.shape[1])
+    (width, n_outputs), count = mixing.shape, len(coefs)
+    size = coefs.shape[1] // width
+    mixed = coefs.reshape(count * size, width).dot(mixing).reshape(count, size, n_outputs)
+    return mixed.transpose(0, 2, 1).reshape(count * n_outputs, size)
 
 
 def gather(products: Array, mixing: Array | None) -> Array:
     """The transpose of `spread`."""
     if mixing is None or mixing is SINGLE:
         return products
-    count = len(products) // mixing.shape[1]
-    stacked = products.reshape(count, mixing.shape[1], products.shape[1])
-    return (stacked.transpose(0, 2, 1) @ mixing.T).reshape(count, -1)
+    (width, n_outputs), size = mixing.shape, products.shape[1]
+    count = len(products) // n_outputs
+    by_column = products.reshape(count, n_outputs, size).transpose(0, 2, 1)
+    return by_column.reshape(count * size, n_outputs).dot(mixing.T).reshape(count, size * width)
 
 
 def owners(entries: Array, width: int) -> tuple[Array, Array]:
@@ -141,6 +143,13 @@ def _apply_repeated(matrix: Array, x: Array, out: Array) -> None:
 _REPEATED = product_kernel(_apply_repeated)
 
 
+def times_repeated(matrix: Array, x: Array) -> Array:
+    """``matrix.T`` times each target's part of ``x``, for a square matrix in C order."""
+    out = np.empty(x.size)
+    _REPEATED.entry(matrix, np.ascontiguousarray(x), out)
+    return out
+
+
 class RepeatedGram(Gram):
     """The Kronecker product of another A with the identity."""
 
@@ -168,9 +177,13 @@ class RepeatedGram(Gram):
         return np.kron(self.base.to_array(), np.eye(self.width))
 
     def times(self, x: Array) -> Array:
+        if self.apply_kernel is not None:
+            return times_repeated(self.matrix, x)
         return self.times_many(x[None])[0]
 
     def times_both(self, w: Array, v: Array) -> tuple[Array, Array]:
+        if self.apply_kernel is not None:
+            return self.times(w), self.times(v)
         first, second = self.times_many(np.array([w, v]))
         return first, second
 

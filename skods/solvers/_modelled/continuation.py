@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from ..._utils.typing import Array
+from ...penalties._term import OrderedTerm
 from .._problem import Point, Problem
 from .._run import Run
 from .._tuned.working_set import admit, embed, essential
@@ -20,14 +21,19 @@ _LONGEST, _DEAR = 12, 1000
 _WIDE, _ROUGH = 20, 2e-2
 _RUNNERS_UP = 12
 _MOST_TRIES = 8
+# Several targets need an approach only from further away, but then in shorter strides.
+_FAR, _LINEAR_STRIDE = 12.0, 0.85
 
 
 def approach(problem: Problem, start: Point, run: Run) -> Point:
     """From a point that is far outside the constraint, a rough path to within a step of alpha."""
     level = problem.constraint.dual_norm(start.correlations)
-    if not STRIDE**-3 * problem.alpha < level < math.inf:
+    stride, far = STRIDE, STRIDE**-3
+    if problem.gram.is_linear:  # ranked norms stop at the noise level, where few columns are in use
+        stride, far = _LINEAR_STRIDE, math.inf if isinstance(problem.penalty, OrderedTerm) else _FAR
+    if not far * problem.alpha < level < math.inf:
         return start
-    alphas = level * STRIDE ** np.arange(1, math.log(problem.alpha / level, STRIDE))
+    alphas = level * stride ** np.arange(1, math.log(problem.alpha / level, stride))
     rough = Run(max(_ROUGH, run.tol), run.remaining, False, False, None)
     while alphas.size and (found := follow_stretch(problem, start, alphas, rough)):
         start, alphas = found[-1], alphas[len(found) :]
@@ -42,7 +48,7 @@ def follow_stretch(problem: Problem, start: Point, alphas: Array, run: Run) -> l
     found: list[Point] = []
     inside, block, tries = essential(problem, start), None, 0
     alphas = alphas[: max(1, min(_LONGEST, _MOST_ENTRIES // problem.size))]
-    is_wide = problem.size > _WIDE * max(np.count_nonzero(inside), _RUNNERS_UP)
+    is_wide = problem.size > _WIDE * max(int(np.count_nonzero(inside)), _RUNNERS_UP)
     while len(found) < alphas.size and tries < _MOST_TRIES and not (found and run.n_iter > _DEAR):
         alpha = alphas[len(found)]
         if block is None:

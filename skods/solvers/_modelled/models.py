@@ -7,11 +7,13 @@ every group as a linear function of the sizes, which leaves a problem in the siz
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ..._design.repeated import RepeatedGram
+from ..._design.repeated import RepeatedGram, times_repeated
+from ..._utils.jit import kernel
 from ..._utils.typing import Array
 from ...penalties._term import OrderedTerm, Polytope, Term
 from .._problem import Point, Problem
@@ -95,6 +97,38 @@ class _PlainModel(Model):
         return unknowns
 
 
+@kernel
+def _measure_groups(
+    labels: Array,
+    weights: Array,
+    pair: Array,
+    gradients: Array,
+    sizes: Array,
+    levels: Array,
+    error: Array,
+) -> None:
+    """Add up the groups' sizes and levels, and scale the ``gradients`` to directions of size 1.
+
+    The ``error`` is the turn that would point each group of the pair along its direction.
+    """
+    steepest = 0.0
+    for side in range(2):
+        for j in range(labels.size):
+            sizes[side, labels[j]] += pair[side, j] * pair[side, j]
+            levels[side, labels[j]] += gradients[side, j] * gradients[side, j]
+        for group in range(weights.shape[1]):
+            sizes[side, group] = math.sqrt(sizes[side, group]) * weights[side, group]
+            levels[side, group] = math.sqrt(levels[side, group]) / weights[side, group]
+            steepest = max(steepest, 0.0 if side else levels[side, group])
+    for side in range(2):
+        source = side if steepest > 0.0 else 1  # from v = 0, w will start along the correlations
+        for j in range(labels.size):
+            group = labels[j]
+            length = levels[source, group] * weights[source, group] * weights[side, group]
+            gradients[side, j] = gradients[source, j] / length if length > 0.0 else 0.0
+            error[side, j] = gradients[side, j] * sizes[side, group] - pair[side, j]
+
+
 class _SizeModel(Model):
     has_sizes = True
 
@@ -122,13 +156,11 @@ class _SizeModel(Model):
 
     def _measure(self, point: Point) -> None:
         self._pair = np.array([point.w, point.v])
-        gradients = np.array([point.subgradient, point.correlations])
-        lengths = self._lengths(gradients)
-        self._sizes, self._levels = self._lengths(self._pair) * self.weights, lengths / self.weights
-        if not lengths[0].any():  # w will start along the correlations
-            gradients[0], lengths[0] = gradients[1], lengths[1]
-        scales = 1 / (np.where(lengths > 0, lengths, np.inf) * self.weights)
-        self._directions = gradients * scales[:, self.labels]
+        self._directions = np.array([point.subgradient, point.correlations])
+        self._sizes, self._levels = np.zeros(self.weights.shape), np.zeros(self.weights.shape)
+        self._error = np.empty(self._pair.shape)
+        arrays = self._pair, self._directions, self._sizes, self._levels, self._error
+        _measure_groups(self.labels, self.weights, *arrays)
 
     @abstractmethod
     def _respond(self, change: Array) -> Array:
@@ -139,13 +171,12 @@ class _SizeModel(Model):
 
     def pose(self, point: Point) -> tuple[Array, Array]:
         self._measure(point)
-        error = self._directions * self._sizes[:, self.labels] - self._pair
-        levels = self._levels + self._sums(self._directions * self._respond(error))
+        levels = self._levels + self._sums(self._directions * self._respond(self._error))
         sizes = [_tied(x) if norm.n_ordered else x for x, norm in zip(self._sizes, self.norms)]
         return np.array(sizes), levels
 
     def pair(self, unknowns: Array) -> Array:
-        aligned = self._directions * unknowns[:, self.labels]
+        aligned = self._directions * unknowns.take(self.labels, axis=1)
         return self._settle(aligned, self._respond(aligned - self._pair), unknowns)
 
 
@@ -197,21 +228,35 @@ class _RepeatedModel(_SizeModel):
 
     def __init__(self, problem: Problem, point: Point, convex: bool) -> None:
         super().__init__(problem, point)
-        matrix, count = problem.gram.matrix, len(problem.gram.matrix)
-        with_w, with_v = (matrix * yields for yields in self.yields)
-        system = (with_v @ matrix) * self.yields[0]
-        system.flat[:: count + 1] += 1.0
-        crossed = np.linalg.solve(system, matrix)
-        self.response = np.block([[-with_v @ crossed.T, crossed], [-crossed.T, -with_w @ crossed]])
-        axes = self.axes.reshape(2 * count, -1)
-        self.effects = axes @ axes.T
-        self.effects *= self.response.T
+        self._responses = _repeated_responses(problem.gram.matrix, self.yields)
+        axes = self.axes.reshape(len(self._responses), -1)
+        self.effects = axes @ axes.T.copy()
+        self.effects *= self._responses
 
     def _respond(self, change: Array) -> Array:
-        return (self.response @ change.reshape(len(self.response), -1)).reshape(2, -1)
+        return times_repeated(self._responses, change.ravel()).reshape(2, -1)
 
     def _settle(self, pair: Array, response: Array, sizes: Array) -> Array:
-        return pair + response * (self.yields * (sizes > 0))[:, self.labels]
+        return pair + response * (self.yields * (sizes > 0)).take(self.labels, axis=1)
+
+
+def _repeated_responses(matrix: Array, yields: Array) -> Array:
+    """Row j is what entry j of a pair does to both gradients, once all groups have followed them.
+
+    Only the groups in use follow, so by Woodbury's identity the system has one row for each of w's.
+    """
+    size, (in_w, in_v), roots = len(matrix), map(np.flatnonzero, yields), np.sqrt(yields)
+    of_w, of_v = matrix[in_w] * roots[0, in_w, None], matrix[in_v] * roots[1, in_v, None]
+    coupling = of_w[:, in_v] * roots[1, in_v]
+    system = coupling @ coupling.T
+    system.flat[:: in_w.size + 1] += 1.0
+    whitened = np.linalg.inv(np.linalg.cholesky(system)) @ np.hstack([coupling @ of_v, -of_w])
+    responses = whitened.T @ whitened
+    responses[:size, :size] -= of_v.T @ of_v
+    responses[:size, size:] += matrix
+    responses[size:, :size] += matrix
+    responses[:, size:] *= -1.0
+    return responses
 
 
 def _norm_of_sizes(term: Term) -> Polytope:

@@ -15,10 +15,14 @@ from .models import Model, fits_in_model, model_at
 
 # The proximal terms that keep every basis invertible, relative to A.
 _SOFTNESS = 1e-6
-# A model is kept while each step leaves less than this share of the residual.
-_QUICK = 0.25
+# A model is kept while each step leaves less than this share of the residual: the first for a
+# model of up to so many entries, and the second for larger ones, which cost many steps.
+_QUICK, _SLOW, _SMALL = 0.25, 0.5, 64
 _MOST_MODELS = 100
 _SHORTEST = 0.2
+# A way down to alpha is not cut below this ratio, and its first half is solved to this residual.
+_SHORT_WAY, _HALFWAY = 1.02, 2e-3
+_MOST_ASTRAY = 5
 #: Far from the optimum, a step aims at an alpha this share of the way down.
 STRIDE = 0.6
 # Without convexity, steps in w are damped: at first by this much, and then by factors of this.
@@ -41,10 +45,33 @@ class Stepper:
         self._pivots: Pivots | None = None
         self._damping = 0.0
 
-    def solve(self, problem: Problem, start: Point, run: Run, target: float) -> Point:
-        """The best point that it finds."""
+    def solve(
+        self, problem: Problem, start: Point, run: Run, target: float, cuts: int = 3
+    ) -> Point:
+        """The best point that it finds. A way that fails is halved, up to ``cuts`` deep."""
+        if not problem.gram.is_linear:
+            return self._converge(problem, start, run, target, _MOST_MODELS)
+        # Among correlated columns, steps that go astray seldom come back. A shorter way is safer.
+        level = problem.constraint.dual_norm(start.correlations)
+        if not (cuts and level > _SHORT_WAY * problem.alpha):
+            return self._converge(problem, start, run, target, _MOST_ASTRAY)
+        point = self._converge(problem, start, run, target, 1)
+        if point.residual <= target or run.is_over:
+            return point
+        self._model, self._pivots, self._damping = None, None, 0.0
+        halfway, rough = problem.at(math.sqrt(level * problem.alpha)), max(_HALFWAY, target)
+        nearer = self.solve(halfway, halfway.adopt(start), run, rough, cuts - 1)
+        if nearer.residual > rough:
+            return point
+        return self.solve(problem, problem.adopt(nearer), run, target, cuts - 1)
+
+    def _converge(
+        self, problem: Problem, start: Point, run: Run, target: float, patience: int
+    ) -> Point:
+        """It gives up after ``patience`` steps that go astray."""
         best = point = start
         n_models, last = 0, np.zeros(problem.size)
+        rate = _QUICK if problem.size <= _SMALL else _SLOW
         self._easing, self._has_eased = _FACTOR, False
         with np.errstate(all="ignore"):
             while best.residual > target and not run.is_over and n_models < _MOST_MODELS:
@@ -58,7 +85,9 @@ class Stepper:
                 run.note(moved.residual)
                 best = moved if moved.residual < best.residual else best
                 step, is_wild = moved.w - point.w, moved.residual > max(1.2 * point.residual, _WILD)
-                if not moved.residual < _QUICK * point.residual:
+                if (patience := patience - (is_wild and is_fresh)) < 0:
+                    break
+                if not moved.residual < rate * point.residual:
                     self._model = self._pivots = None
                     stalls = moved.residual > point.residual / 2 and _turns_back(step, last)
                     if is_fresh and (is_wild or stalls):

@@ -67,7 +67,7 @@ class PDSP(Solver):
         return problem.with_gram(problem.gram.whole())
 
     def _improve(self, problem: Problem, start: Point, run: Run) -> Point:
-        if not problem.gram.is_linear and can_model(problem):
+        if can_model(problem):
             start = approach(problem, start, run)
         if problem.gram.apply_kernel is None and _allows_working_set(problem):
             return solve_on_working_set(problem, start, run, _escalate)
