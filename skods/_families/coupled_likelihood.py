@@ -10,6 +10,7 @@ import numpy as np
 from .._design.repeated import SINGLE, gather, spread
 from .._storage import ALL
 from .._utils.typing import Array
+from .._utils.vectors import greatest
 from .family import ExactLikelihood, Family
 from .profiled_likelihood import ProfiledLikelihood
 
@@ -104,7 +105,7 @@ class CoupledLikelihood(ProfiledLikelihood):
         self.null = self.profile(nothing, start)
 
     def _fixed_part(self, coefs: Array) -> Array:
-        return (spread(coefs, self.mixing) @ self.fixed).reshape(-1, *self._shape)
+        return spread(coefs, self.mixing).dot(self.fixed).reshape(-1, *self._shape)
 
     def _predictors(self, fitted: Array, fixed_coef: Array) -> Array:
         predictors = fitted.reshape(self._shape) + self.offset
@@ -112,7 +113,9 @@ class CoupledLikelihood(ProfiledLikelihood):
 
     def _fit(self, inverse: Array, vectors: Array) -> Array:
         """The change to the fixed part that cancels each of a stack of gradients."""
-        return gather(vectors.reshape(-1, self._shape[1]) @ self.fixed.T, self.mixing) @ inverse
+        return gather(vectors.reshape(-1, self._shape[1]).dot(self.fixed.T), self.mixing).dot(
+            inverse
+        )
 
     def deviance(self, fitted: Array, fixed_coef: Array) -> float:
         return -2 * self.exact.value(self._predictors(fitted, fixed_coef)) / self.total
@@ -123,11 +126,11 @@ class CoupledLikelihood(ProfiledLikelihood):
         if not coef.size or not np.isfinite(gradient).all():
             return coef, 0.0, Profile(coef, gradient, expansion, np.zeros((coef.size, coef.size)))
         values, vectors = np.linalg.eigh(expansion.products(self.fixed, self.mixing))
-        kept = values > _FLAT * self.total * self.mean_variance
-        inverse = (vectors[:, kept] / values[kept]) @ vectors[:, kept].T
+        values[values <= _FLAT * self.total * self.mean_variance] = np.inf
+        inverse = (vectors / values).dot(vectors.T)
         step = self._fit(inverse, gradient)
         change = self._fixed_part(step)
-        size = np.abs(change).max()
+        size = greatest(np.abs(change.ravel()))
         if not size > self.NEGLIGIBLE:
             coef, gradient = coef + step[0], gradient - expansion.times(change)[0]
         return step[0], size, Profile(coef, gradient, expansion, inverse)

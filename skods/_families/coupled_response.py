@@ -121,10 +121,23 @@ class CoupledResponse(LikelihoodResponse):
         return twin
 
     def fixed_coef(self, w: Array) -> Array:
-        coef = super().fixed_coef(w)
+        return self._for_design(super().fixed_coef(w))
+
+    def _for_design(self, coef: Array) -> Array:
+        """From the likelihood's coefficients on the fixed part."""
         if self.family.has_baseline:
             return np.append(0.0, coef)
         return spread(coef[None], self._likelihood.mixing)
+
+    def predictors(self, coefs: Array) -> Array:
+        """Along a path, each fixed part is close to the last one."""
+        likelihood, fitted = self._likelihood, self.design.combine(coefs)
+        fixed, predictors = likelihood.null.fixed_coef, []
+        for own in fitted:
+            if fixed.size:
+                fixed = likelihood.profile(own[..., self._used].ravel(), fixed).fixed_coef
+            predictors.append(own + self._for_design(fixed) @ self.design.fixed)
+        return np.array(predictors)
 
     def score_spread(self, w: Array) -> float:
         """The spread of a null column's scores at ``w``, on the scale of the ordered ``sigma``."""

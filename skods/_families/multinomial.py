@@ -50,14 +50,33 @@ def _log_likelihood(data: Array, predictors: Array) -> float:
     return value
 
 
+@kernel
+def _set_chances(data: Array, predictors: Array, out: Array) -> None:
+    """``out`` gets the probabilities, the expected weights and the gradient."""
+    chances, expected, gradient = out[0], out[1], out[2]
+    weights, top, total = data[len(predictors)], gradient[0], gradient[1]
+    _find_tops(predictors, top)
+    for i in range(top.size):
+        total[i] = 0.0
+    for c in range(len(predictors)):
+        for i in range(top.size):
+            chances[c, i] = exp(max(predictors[c, i] - top[i], -200.0))
+            total[i] += chances[c, i]
+    for c in range(len(predictors)):
+        for i in range(top.size):
+            chances[c, i] /= total[i]
+    for c in range(len(predictors)):
+        for i in range(top.size):
+            expected[c, i] = weights[i] * chances[c, i]
+            gradient[c, i] = data[c, i] - expected[c, i]
+
+
 class _Expansion(Expansion):
     """A row's H is its weight times ``diag(p) - p p'``, for its probabilities p."""
 
     def __init__(self, data: Array, predictors: Array) -> None:
-        self.chances = np.exp(np.maximum(predictors - predictors.max(axis=0), -200.0))
-        self.chances /= self.chances.sum(axis=0)
-        self.expected = data[_WEIGHTS] * self.chances
-        self.gradient = data[:_WEIGHTS] - self.expected
+        self.chances, self.expected, self.gradient = out = np.empty((3, *predictors.shape))
+        _set_chances(data, np.ascontiguousarray(predictors), out)
 
     def _centred(self, vectors: Array) -> Array:
         return vectors - np.einsum("ci,...ci->...i", self.chances, vectors)[..., None, :]
@@ -77,6 +96,11 @@ class _Expansion(Expansion):
         return self.expected * self._centred(vectors)
 
     def products(self, block: Array, mixing: Array) -> Array:
+        if len(block) == 1:  # as for the intercepts, at every step of every solve
+            matrix = (self.expected * (block * block)).dot(self.chances.T)
+            # Each row of H sums to zero, which gives its diagonal without cancellation.
+            matrix.flat[:: len(matrix) + 1] = 0.0
+            return (mixing * matrix.sum(axis=1) - mixing.dot(matrix)).dot(mixing.T)
         return self._moments(block, mixing, self.expected, is_centred=True)
 
     def bending(self, block: Array, mixing: Array, direction: Array, convex: bool) -> Array:
