@@ -52,6 +52,7 @@ every_estimator = pytest.mark.parametrize("model", ESTIMATORS, ids=lambda m: typ
             if hasattr(model, "family")
         ),
         *(clone(model).set_params(family="multinomial") for model in ESTIMATORS[:2]),
+        CredibleSetSelector(n_chains=2, family="multinomial", random_state=0),
     ]
 )
 def test_scikit_learn_checks(estimator, check):

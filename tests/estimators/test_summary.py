@@ -107,22 +107,34 @@ def draw(kind, signal, rng):
 ALPHAS = {"multinomial": 0.1, "gaussian": 0.3, "targets": 0.3, "poisson": 0.4, "overdispersed": 0.4}
 
 
-@pytest.mark.parametrize(
-    "kind", ["gaussian", "binomial", "poisson", "overdispersed", "targets", "multinomial", "cox"]
-)
-def test_intervals_cover_clear_signals(kind):
+def coverage(model, kind, repeats):
+    """For each effect of six clear signals that was found, whether its interval holds the truth."""
     rng, covered, truth = np.random.default_rng(1), [], np.resize([0.8, -0.8], 6)
-    for _ in range(25):
+    for _ in range(repeats):
         X = rng.standard_normal((400, 12))
         family, y, units = draw(kind, X[:, :6] @ truth, rng)
-        model = GeneralizedDantzigSelector(ALPHAS.get(kind, 0.06), family=family, tol=0.03).fit(
-            X, y
-        )
-        table = model.summary("set").query("column < 6")
+        table = model.set_params(family=family).fit(X, y).summary("set").query("column < 6")
         true = truth[table["column"]] * np.resize(units, len(table))
         covered += list((table["lower"] < true) & (true < table["upper"]))
-    assert len(covered) >= 145
-    assert 0.9 <= np.mean(covered) <= 0.99
+    assert len(covered) >= 0.96 * 6 * repeats
+    return covered
+
+
+every_kind = pytest.mark.parametrize(
+    "kind", ["gaussian", "binomial", "poisson", "overdispersed", "targets", "multinomial", "cox"]
+)
+
+
+@every_kind
+def test_refitted_intervals_cover_clear_signals(kind):
+    model = GeneralizedDantzigSelector(ALPHAS.get(kind, 0.06), tol=0.03)
+    assert 0.9 <= np.mean(coverage(model, kind, 25)) <= 0.99
+
+
+@every_kind
+def test_intervals_of_credible_sets_cover_clear_signals(kind):
+    model = CredibleSetSelector(n_chains=2, random_state=0)
+    assert 0.9 <= np.mean(coverage(model, kind, 20)) < 1
 
 
 @pytest.mark.parametrize("kind", ["gaussian", "binomial", "poisson", "cox"])

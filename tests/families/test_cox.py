@@ -1,6 +1,7 @@
 """Survival times."""
 
 import pickle
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,16 +14,22 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from survival_reference import efron
 
-from skods import GeneralizedDantzigSelector, GeneralizedDantzigSelectorCV, OrderedDantzigSelector
+from skods import (
+    CredibleSetSelector,
+    GeneralizedDantzigSelector,
+    GeneralizedDantzigSelectorCV,
+    OrderedDantzigSelector,
+    dantzig_path,
+)
 from skods.datasets import make_sparse_regression
 
 MODEL = GeneralizedDantzigSelector(0.05, family="cox")
 
 
-def lives(n=80, p=3):
+def lives(n=80, p=3, amplitude=2):
     """With many ties, and some times of zero."""
     X, y, _ = make_sparse_regression(
-        n, p, 2, amplitude=2, family="cox", intercept=1, random_state=1
+        n, p, 2, amplitude=amplitude, family="cox", intercept=1, random_state=1
     )
     return X * n**0.5 + 5, y.round(1)
 
@@ -79,19 +86,36 @@ def test_concordance_and_curves_by_their_definitions():
         curve(1e3)
 
 
-def test_layouts_pipelines_and_summaries():
+def test_sets_of_clear_signals_are_close_to_the_likeliest_fit():
+    X, y = lives(300, 2, amplitude=7)
+    model = CredibleSetSelector(family="cox", random_state=0).fit(X, y)
+    best = minimize(lambda coef: -efron(y, X @ coef, np.ones(300, int)), np.zeros(2), tol=1e-4)
+    table = model.summary("set").sort_values("column")
+    assert_allclose(table["effect"], best.x, rtol=0.06)
+    assert_allclose(table["standard_error"], best.hess_inv.diagonal() ** 0.5, rtol=0.25)
+    at_risk = (y[:, 0] >= y[:, :1]) @ np.exp(model.predict(X))
+    hazard = (y[:, 1] / at_risk)[y[:, 0] <= 0.55].sum() * np.exp(model.predict(X[:1]))
+    assert model.predict_survival_function(X[:1])[0](0.55) == pytest.approx(np.exp(-hazard[0]))
+
+
+@pytest.mark.parametrize("model", [OrderedDantzigSelector(), CredibleSetSelector(random_state=0)])
+def test_layouts_and_summaries(model):
     X, y = lives(200, 10)
-    model = OrderedDantzigSelector(family="cox")
+    model = clone(model).set_params(family="cox")
     expected = clone(model).fit(X, y).coef_
     frame = pd.DataFrame({"days": pd.to_timedelta(y[:, 0], "D"), "died": y[:, 1] > 0})
     for same in structured(y), frame, y.tolist():
         assert_allclose(model.fit(X, same).coef_, expected)
     table = model.summary()
     assert len(table) and np.allclose(table["hazard_ratio"], np.exp(table["coefficient"]))
+    assert not hasattr(model.set_params(family="gaussian"), "predict_survival_function")
+
+
+def test_grid_search_over_a_pipeline():
+    X, y = lives(200, 10)
     grid = {"generalizeddantzigselector__alpha": [0.05, 9]}
     search = GridSearchCV(make_pipeline(StandardScaler(), MODEL), grid, cv=2).fit(X, structured(y))
     assert search.cv_results_["mean_test_score"][1] == 0.5 < search.best_score_ - 0.1
-    assert not hasattr(model.set_params(family="gaussian"), "predict_survival_function")
 
 
 def test_cross_validation_is_by_partial_likelihood_on_stratified_folds():
@@ -129,5 +153,10 @@ def test_a_grid_that_ends_early_chooses_the_same_alpha():
     ],
 )
 def test_errors_name_their_cause(y, message):
-    with pytest.raises(ValueError, match=message):
-        clone(MODEL).fit(np.eye(3), y)
+    for fit in (
+        clone(MODEL).fit,
+        CredibleSetSelector(family="cox").fit,
+        partial(dantzig_path, family="cox"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            fit(np.eye(3), y)

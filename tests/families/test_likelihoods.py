@@ -13,7 +13,10 @@ from skods._families import FAMILIES
 
 DIRECT = {
     "binomial": lambda y, x, weights: weights @ log_expit((2 * y - 1) * x[0]),
-    "poisson": lambda y, x, weights: weights @ (y * x[0] - np.exp(x[0])),
+    # Counts start as a negative binomial of size 1e7.
+    "poisson": lambda y, x, weights: (
+        weights @ (y * x[0] - (y + 1e7) * np.log1p(np.exp(x[0]) / 1e7))
+    ),
     "multinomial": lambda y, x, weights: weights @ y.astype(int).choose(log_softmax(x, axis=0)),
     "cox": lambda y, x, weights: efron(y, x[0], weights),
 }

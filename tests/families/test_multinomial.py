@@ -10,6 +10,7 @@ from sklearn.datasets import load_wine
 from sklearn.linear_model import LogisticRegression
 
 from skods import (
+    CredibleSetSelector,
     GeneralizedDantzigSelector,
     GeneralizedDantzigSelectorCV,
     OrderedDantzigSelector,
@@ -21,6 +22,7 @@ MODELS = [
     OrderedDantzigSelector(family="multinomial"),
     GeneralizedDantzigSelector(0.03, family="multinomial"),
     GeneralizedDantzigSelectorCV(alphas=4, eps=0.1, cv=2, family="multinomial"),
+    CredibleSetSelector(n_chains=2, family="multinomial", random_state=0),
 ]
 every_model = pytest.mark.parametrize("model", MODELS, ids=lambda m: type(m).__name__)
 
@@ -112,5 +114,7 @@ def test_held_out_deviance_is_the_log_loss_and_a_fold_may_lack_a_class():
     ],
 )
 def test_errors_name_their_cause(settings, y, arguments, message):
-    with pytest.raises(ValueError, match=message):
-        clone(MODELS[1]).set_params(**settings).fit(np.eye(6), y, **arguments)
+    for model in MODELS:
+        if settings.keys() <= model.get_params().keys():
+            with pytest.raises(ValueError, match=message):
+                clone(model).set_params(**settings).fit(np.eye(6), y, **arguments)

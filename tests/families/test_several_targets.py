@@ -9,6 +9,7 @@ from sklearn.exceptions import DataConversionWarning
 from sklearn.linear_model import LinearRegression
 
 from skods import (
+    CredibleSetSelector,
     GeneralizedDantzigSelector,
     GeneralizedDantzigSelectorCV,
     OrderedDantzigSelector,
@@ -81,6 +82,14 @@ def test_a_wide_path_is_the_single_fits():
     assert_allclose(coefs[..., -1], single.coef_, atol=2e-3)
 
 
+def test_a_small_alpha_from_zero_and_on_a_coarse_grid():
+    X, Y = targets(40, 60, correlation=3.0)
+    alphas, coefs, residuals = dantzig_path(X, Y, alphas=3, eps=0.005)
+    single = GeneralizedDantzigSelector(alphas[-1]).fit(X, Y)
+    assert max(*residuals, single.kkt_residual_) <= 1e-7
+    assert_allclose(single.coef_, coefs[..., -1], atol=1e-3)
+
+
 def test_the_ordered_selector_ignores_units_mixing_and_redundant_targets():
     X, Y = targets(200, 30)
     plain = OrderedDantzigSelector().fit(X, Y)
@@ -95,6 +104,15 @@ def test_the_ordered_selector_ignores_units_mixing_and_redundant_targets():
     assert_allclose(twice.coef_[0], OrderedDantzigSelector().fit(X, Y[:, 0]).coef_, atol=0.01)
     assert not OrderedDantzigSelector().fit(X, np.ones((200, 2))).coef_.any()
     assert OrderedDantzigSelector().fit(X, X[:, :2]).get_support(indices=True).tolist() == [0, 1]
+
+
+def test_sets_ignore_units_mixing_and_redundant_targets():
+    (X, Y), model = targets(200, 30), CredibleSetSelector(0.01, random_state=0)
+    coef = model.fit(X, Y).coef_
+    assert_allclose(coef[:, :3], LinearRegression().fit(X[:, :3], Y).coef_, atol=0.05)
+    for mixing in np.diag([1e6, 1, 1e-6]), np.array([[1, 5, 0, 1], [0, 1, 9, 1], [2, 0, 1, 1]]):
+        assert sorted(map(list, model.fit(X, Y @ mixing).sets_)) == [[0], [1], [2]]
+        assert_allclose(np.linalg.pinv(mixing.T, 0) @ model.coef_, coef, atol=0.02)
 
 
 def test_cross_validation_and_units():
@@ -115,10 +133,11 @@ def test_refit_is_least_squares():
     assert_allclose(model.predict(X), LinearRegression().fit(kept, Y).predict(kept))
 
 
-def test_one_column_is_one_target_and_a_gap_is_named():
+@pytest.mark.parametrize("model", [OrderedDantzigSelector(), CredibleSetSelector(random_state=0)])
+def test_one_column_is_one_target_and_a_gap_is_named(model):
     X, Y = targets()
     with pytest.warns(DataConversionWarning):
-        assert OrderedDantzigSelector().fit(X, Y[:, :1]).coef_.shape == (10,)
+        assert model.fit(X, Y[:, :1]).coef_.shape == (10,)
     Y[7, 1] = np.nan
     with pytest.raises(ValueError, match=r"target 'b'.*NaN.*row 7"):
-        OrderedDantzigSelector().fit(X, pd.DataFrame(Y, columns=list("abc")))
+        model.fit(X, pd.DataFrame(Y, columns=list("abc")))

@@ -1,17 +1,23 @@
 """Weights, covariates, gaps and every kind of X, and the FDR, for each kind of response."""
 
+import dask.array as da
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
+from bed_reader import to_bed
 from numpy.testing import assert_allclose
 from scipy import sparse
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 from skods import (
+    CredibleSetSelector,
     GeneralizedDantzigSelector,
     GeneralizedDantzigSelectorCV,
     OrderedDantzigSelector,
+    column_stack,
+    dantzig_path,
     simulate_fdr,
 )
 from skods.datasets import make_sparse_regression
@@ -41,6 +47,61 @@ def test_the_same_data_in_other_forms(family, model):
 
 
 @every_kind
+def test_paths_and_sets_on_every_kind_of_x(family, tmp_path):
+    (X, y), weights = data(family), 1 + np.arange(150) % 2
+    calls = np.digitize(X, [-0.5, 0.5]).astype(float)
+    calls[::7, 1] = np.nan
+    to_bed(tmp_path / "calls.bed", calls)
+    codes = np.nan_to_num(calls, nan=-127).astype(np.int8)
+    forms = [
+        sparse.csr_array(calls),
+        pl.DataFrame(calls),
+        da.from_array(calls, (80, 12)),
+        column_stack([calls[:, :4], codes[:, 4:]]),
+        tmp_path / "calls.bed",
+    ]
+    filled = np.where(np.isnan(calls), np.nanmean(calls.repeat(weights, axis=0), axis=0), calls)
+    options, grid = {"family": family, "covariates": [0]}, [0.1, 0.05]
+    repeated = filled.repeat(weights, axis=0), y.repeat(weights, axis=0)
+    path = dantzig_path(*repeated, alphas=grid, **options)[1]
+    model = CredibleSetSelector(n_chains=2, random_state=0, **options)
+    coef, sets = model.fit(*repeated).coef_, sorted(map(list, model.sets_))
+    assert len(sets) >= 2 and [0] not in sets
+    for form in forms:
+        same = dantzig_path(form, y, alphas=grid, sample_weight=weights, missing="mean", **options)
+        assert_allclose(same[1], path, atol=1e-5)
+        model.set_params(missing="mean").fit(form, y, weights)
+        assert sorted(map(list, model.sets_)) == sets
+        assert_allclose(model.coef_, coef, atol=0.05)
+
+
+@every_kind
+def test_a_set_holds_a_signal_and_its_near_copy(family):
+    X, y = data(family)
+    best = OrderedDantzigSelector(family=family).fit(X, y).summary()["column"].iloc[0]
+    near = X[:, best] + 0.01 * np.sin(np.arange(150))
+    frame = pd.DataFrame(X).add_prefix("x").assign(near=near, site=list("abc") * 50)
+    model = CredibleSetSelector(family=family, covariates=["site"], random_state=0).fit(frame, y)
+    assert [best, 12] in [sorted(found) for found in model.sets_]
+    table = model.summary("set").query("size == 2")
+    assert len(table) == len(np.atleast_2d(model.coef_)) and table["min_correlation"].min() > 0.99
+    whole = model.coef_[..., best] + model.coef_[..., 12]
+    assert_allclose(table["effect"], whole, atol=0.05)
+    model.set_params(groups=np.r_[np.arange(12), best, 0] // 2).fit(frame, y)
+    assert [best & ~1, best | 1, 12] in [sorted(found) for found in model.sets_]
+
+
+@every_kind
+def test_fdr_of_sets_in_noise_and_on_correlated_columns(family):
+    X = make_sparse_regression(300, 40, design="ar", random_state=0)[0]
+    selector = CredibleSetSelector(family=family)
+    options = {"intercept": INTERCEPTS[family], "n_repeats": 12, "random_state": 0}
+    assert simulate_fdr(selector, X, n_signals=0, **options).fdr < 0.1
+    result = simulate_fdr(selector, X, n_signals=3, amplitude=2.5, **options)
+    assert result.fdr <= 0.1 + 2 * result.fdr_se < 0.25 and result.power > 0.8
+
+
+@every_kind
 def test_groups_copies_and_factors(family):
     X, y = data(family)
     best = OrderedDantzigSelector(family=family).fit(X, y).summary()["column"].iloc[0]
@@ -66,6 +127,19 @@ def test_a_level_without_cases_is_named(family, model):
     with pytest.warns(ConvergenceWarning, match="covariates in column 'rural', as by") as caught:
         model.fit(frame, y)
     assert len(caught) == 1 and np.abs(model.coef_).max() < 100 and model.kkt_residual_ <= 1e-7
+
+
+@pytest.mark.parametrize("family", ["binomial", "poisson", "multinomial", "cox"])
+def test_a_level_without_cases_leaves_the_sets_alone(family):
+    X, y = data(family)
+    rural = ((y[:, 1] if family == "cox" else y) == 0) & (np.arange(150) < 30)
+    frame = pd.DataFrame(X).add_prefix("x").assign(site=np.where(rural, "rural", "town"))
+    model = CredibleSetSelector(0.02, family=family, random_state=0)
+    expected = sorted(map(list, model.fit(X[~rural], y[~rural]).sets_))
+    with pytest.warns(ConvergenceWarning, match="covariates in column 'site=town'") as caught:
+        model.set_params(covariates=["site"]).fit(frame, y)
+    assert len(caught) == 1 and np.abs(model.coef_).max() < 100
+    assert expected and sorted(map(list, model.sets_)) == expected
 
 
 def test_scorers_that_take_no_weights():
