@@ -6,16 +6,61 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from _common import extras, standardized
+from _common import extras, rates, standardized
+from scipy import stats
 from sklearn.base import BaseEstimator
 from sklearn.datasets import load_digits, load_wine
 from sklearn.linear_model import LogisticRegressionCV, MultiTaskLassoCV
 from sklearn.model_selection import StratifiedKFold
 
+from skods import simulate_fdr
 from skods.datasets import make_sparse_regression
 
 # skods's default end of the grid, which every peer is given too.
 EPS = 1e-2
+UNITS = np.array([1, 10, 0.1, 100, 3])
+
+
+def correlated_noise(rng: np.random.Generator, n: int) -> np.ndarray:
+    return UNITS * (0.7**0.5 * rng.standard_normal((n, 1)) + 0.3**0.5 * rng.standard_normal((n, 5)))
+
+
+KINDS: dict[str, dict[str, Any]] = {
+    "5 targets, noise correlated 0.7": {"family": "gaussian", "noise": correlated_noise},
+    "3 classes, one of 3%": {"family": "multinomial", "intercept": np.log([0.6, 0.37, 0.03])},
+    "10 classes, one of 1%": {"family": "multinomial", "intercept": np.log([0.11] * 9 + [0.01])},
+    "30% censored": {"family": "cox", "intercept": np.log(7 / 3)},
+    "80% censored": {"family": "cox", "intercept": np.log(1 / 4)},
+}
+
+
+def one_at_a_time(family: str, X: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Benjamini-Hochberg on Cox's score test, Hotelling's test or the analysis of variance."""
+    if family == "cox":
+        order = np.argsort(-y[:, 0])
+        X, seen, counts = X[order], y[order, 1] > 0, np.arange(1, len(X) + 1)[:, None]
+        means = X.cumsum(axis=0) / counts
+        variances = (X**2).cumsum(axis=0) / counts - means**2
+        chances = stats.chi2.sf((X - means)[seen].sum(axis=0) ** 2 / variances[seen].sum(axis=0), 1)
+    else:
+        Y = y if family == "gaussian" else y[:, None] == np.unique(y)[1:]
+        basis, rank = np.linalg.qr(Y - Y.mean(axis=0))[0], Y.shape[1]
+        explained = ((X.T @ basis) ** 2).sum(axis=1) / (len(X) * X.var(axis=0))
+        chances = stats.beta.sf(explained, rank / 2, (len(X) - 1 - rank) / 2)
+    return stats.false_discovery_control(chances) <= 0.1
+
+
+def independent() -> np.ndarray:
+    return make_sparse_regression(1000, 200, random_state=2026)[0]
+
+
+def simulated_rates(
+    selector: Any, X: np.ndarray, name: str, count: int, amplitude: float, repeats: int
+) -> str:
+    """Every selector gets the same responses of the kind with that name."""
+    options = {"n_signals": count, "amplitude": amplitude, "n_repeats": repeats, **KINDS[name]}
+    result = simulate_fdr(selector, X, random_state=100 + list(KINDS).index(name), **options)
+    return rates(result.false_discovery_proportions, result.powers)
 
 
 def survival(time: np.ndarray, event: np.ndarray) -> np.ndarray:
