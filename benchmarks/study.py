@@ -2,30 +2,20 @@
 
 from __future__ import annotations
 
-import tempfile
 import warnings
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from _common import (
-    SIGNALS,
     Report,
     arguments,
-    duration,
     extras,
-    genotypes,
     load,
-    peak_memory,
     rates,
     rates_title,
     standardized,
-    timed,
-    timed_in_turn,
-    wide_response,
 )
-from bed_reader import open_bed, to_bed
 from joblib import Parallel, delayed
 from sklearn.exceptions import ConvergenceWarning
 

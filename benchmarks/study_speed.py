@@ -6,7 +6,6 @@ import tempfile
 import warnings
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from _common import (
@@ -16,29 +15,19 @@ from _common import (
     duration,
     extras,
     genotypes,
-    load,
     peak_memory,
-    rates,
-    rates_title,
-    standardized,
     timed,
     timed_in_turn,
     wide_response,
 )
 from bed_reader import open_bed, to_bed
-from joblib import Parallel, delayed
 from sklearn.exceptions import ConvergenceWarning
 
 from skods import (
-    CredibleSetSelector,
     FDRWarning,
     OrderedDantzigSelector,
     column_stack,
-    simulate_fdr,
 )
-from skods._utils.random import planted_coefficients
-from skods.datasets import make_sparse_regression
-from skods.metrics import false_discovery_proportion, power
 
 
 def groups(report: Report, folder: Path) -> None:
