@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._utils.lazy import lazy
 from .._utils.threads import run_pieces, slices
 from .._utils.typing import Array
 from . import passes, tallies
@@ -16,6 +17,7 @@ from .base import MISSING_CALL, Storage, first_with_missing_call, indices_of
 
 _PIECE_ENTRIES = 2**27  # of a piece of a pass, between which Ctrl-C is noticed
 _PIECE_COLUMNS = 8192  # so that a piece's running sums stay in the cache
+_SMALL = 2**16  # entries
 _LARGE = 2**21  # entries, which are too many for one piece
 # More vectors than this repay shifted copies for BLAS, and fewer do on columns that are long.
 _MOST_SWEPT, _MOST_ON_LONG, _LONG = 25, 10, 256
@@ -43,6 +45,14 @@ class DenseStorage(Storage):
         self._by_columns = abs(self.X.strides[0]) < abs(self.X.strides[1])
         self._code = float(MISSING_CALL if self.X.dtype == np.int8 else math.nan)
 
+    @lazy
+    def _matrix(self) -> Array:
+        """What the kernels read. Copying a small X spares compiling them for its type."""
+        matrix = self.X.T if self._by_columns else self.X
+        if matrix.size > _SMALL or (matrix.flags.c_contiguous and matrix.dtype == np.float64):
+            return matrix
+        return _readable(np.ascontiguousarray(matrix, np.float64))
+
     def take(self, rows: Array | slice, columns: Array | slice) -> Array:
         if isinstance(columns, slice):
             part = self.X[rows, columns].astype(np.float64)
@@ -68,17 +78,17 @@ class DenseStorage(Storage):
             return super().scaled(rows, columns, shift, scales, dtype)
         top, bottom, _ = rows.indices(self.n_rows)
         if self._by_columns:
-            chosen = indices_of(columns, self.n_features)
+            chosen = np.ascontiguousarray(indices_of(columns, self.n_features))
             out = np.empty((chosen.size, bottom - top), dtype)
             gaps = None if self.fill is None else (self.fill, self._code)
-            passes.scale_by_columns(self.X.T, top, chosen, shift, scales, gaps, out)
+            passes.scale_by_columns(self._matrix, top, chosen, shift, scales, gaps, out)
             return out.T
         assert isinstance(columns, slice)
         centre = shift[columns]
         gaps = None if self.fill is None else (self.fill[columns], self._code)
         out = np.empty((bottom - top, centre.size), dtype)
         factors = np.ones(centre.size) if scales is None else scales[columns]
-        passes.scale_by_rows(self.X, top, columns.start or 0, centre, factors, gaps, out)
+        passes.scale_by_rows(self._matrix, top, columns.start or 0, centre, factors, gaps, out)
         return out
 
     def column_sums(self) -> Array:
@@ -115,7 +125,7 @@ class DenseStorage(Storage):
 
     def _sweep(self, sweep: Any, shift: Array, vectors: Any, n_in: int, n_out: int) -> Array:
         """Run a kernel that turns ``n_in`` vectors into ``n_out`` rows, on all the ``vectors``."""
-        matrix, n_batches = self.X.T if self._by_columns else self.X, -(-len(vectors) // n_in)
+        matrix, n_batches = self._matrix, -(-len(vectors) // n_in)
         padded = np.zeros((n_batches * n_in, self.n_rows + 3))
         padded[: len(vectors), : self.n_rows] = vectors
         out = np.zeros((n_batches * n_out, self.n_features))

@@ -86,6 +86,7 @@ class PackedStorage(Storage):
             gaps = self._fill(own), float(MISSING_CALL)
             factors = None if scales is None else scales[own]
             calls, places = np.ascontiguousarray(calls), np.arange(own.size)
+            calls.flags.writeable = False  # as for an array of the user's, which shares the kernel
             scale_by_columns(calls, 0, places, shift[own], factors, gaps, out[piece])
 
         run_pieces(task, slices(chosen.size, BLOCK_ENTRIES // (last + 1 - start)), out.size)

@@ -33,6 +33,8 @@ def _dispatcher(function: Callable[..., Any], **options: Any) -> Any:
 
 
 def _compile(dispatcher: Any, compile_or_load: Callable[[Any], Any], signature: Any) -> Any:
+    if isinstance(signature, tuple):  # or each constant argument would compile a copy of its own
+        signature = tuple(map(types.unliteral, signature))
     with global_compiler_lock, collector_paused():
         if dispatcher.stats.cache_path is None:
             with suppress(RuntimeError):  # no folder can be written to
@@ -84,22 +86,19 @@ def inlined(function: Callable[..., Any]) -> Any:
 
 
 class FixedTypes:
-    """A kernel whose arguments always have the same types, except that the last may be None.
+    """A kernel whose arguments always have the same types.
 
     Working out the types of tuples of arrays at each call would cost more than a short run.
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._dispatcher = kernel(function)
-        self._entries = dict.fromkeys((False, True), function if numba.config.DISABLE_JIT else None)
+        self._entry = function if numba.config.DISABLE_JIT else None
 
     def __call__(self, *arguments: Any) -> Any:
-        variant = arguments[-1] is None
-        entry = self._entries[variant]
-        if entry is None:
-            signature = tuple(map(numba.typeof, arguments))
-            entry = self._entries[variant] = self._dispatcher.compile(signature)
-        return entry(*arguments)
+        if self._entry is None:
+            self._entry = self._dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        return self._entry(*arguments)
 
 
 class Callback:

@@ -40,6 +40,7 @@ FORMS = {
     "int8": lambda X, folder: np.nan_to_num(X, nan=-127).astype(np.int8),
     "int8-not-calls": lambda X, folder: np.nan_to_num(X + 3, nan=-127).astype(np.int8),
     "fortran": lambda X, folder: np.asfortranarray(X),
+    "strided-float32": lambda X, folder: X.astype(np.float32).repeat(2, axis=1)[:, ::2],
     "csc": lambda X, folder: sparse.csc_array(X),
 }
 WEIGHTS = {

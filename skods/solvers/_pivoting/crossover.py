@@ -101,7 +101,6 @@ class _Vertex:
         self.is_unbounded = False
         #: Pivots since the inverse was rebuilt.
         self.age = 0
-        self.sorts = None if problem.is_separable else True
         gram, size = problem.gram.matrix, problem.size
         f, g = problem.penalty.polytope(), problem.constraint.polytope()
         assert f is not None and g is not None
@@ -163,7 +162,7 @@ class _Vertex:
                 run.note(self.residual)
             affordable = int(_WORK_BETWEEN_CHECKS / ((count + 100) * len(gram))) + 1
             budget = min(affordable, 200 + 2 * count, deadline - run.n_iter)
-            status, pivots = follow(*arguments, budget, self.pair, self.sorts)
+            status, pivots = follow(*arguments, budget, self.pair)
             run.n_iter += pivots
             self.age += pivots
             if status != PAUSED or run.n_iter >= deadline:

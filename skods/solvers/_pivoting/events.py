@@ -169,16 +169,15 @@ def first_split(
 
 @inner_kernel
 def move_to_event(
-    mover: Side, other: Side, scratch: Scratch, limit: float, sorts: bool | None
+    mover: Side, other: Side, scratch: Scratch, limit: float
 ) -> tuple[float, int, int, int]:
     """Move ``mover`` and the gradient of ``other`` to the first event, or by ``limit``.
 
     Returns the step, the ranks of ``mover`` that merge, and the rank of ``other`` that splits;
-    -1 for what did not happen. If ``sorts`` is None, all levels must be flat. The kernel is then
-    compiled without the sorting, in much less time.
+    -1 for what did not happen.
     """
     limit, step, upper, lower, noise = next_merge(mover, scratch, limit)
-    if sorts is None:
+    if other.n_ordered == 0:  # every cluster is a single
         found = _next_single(other, scratch, noise, limit)[1]
         splitting = other.n_clusters[0] if found >= 0.0 else -1
     else:

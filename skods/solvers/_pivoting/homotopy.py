@@ -26,13 +26,7 @@ def _aim(image: Array, orientation: float, weights: Array, scratch: Scratch) -> 
 
 @inlined
 def _pivot(
-    gram: Array,
-    x: Side,
-    y: Side,
-    inverse: Array,
-    scratch: Scratch,
-    length: float,
-    sorts: bool | None,
+    gram: Array, x: Side, y: Side, inverse: Array, scratch: Scratch, length: float
 ) -> tuple[int, float]:
     """Take up to ``length`` times ``y.shift`` off the gradient of ``y``, as far as one pivot goes.
 
@@ -47,7 +41,7 @@ def _pivot(
     dot_rows(inverse, sums[:k], column[:k])
     _aim(x.image, x.orientation, column[:k], scratch)
     accumulate(scratch.drift, -1.0, y.shift)
-    step, upper, lower, splitting = move_to_event(x, y, scratch, length, sorts)
+    step, upper, lower, splitting = move_to_event(x, y, scratch, length)
     length -= step
 
     # 2. A constraint has turned tight, or a variable has gone. One row is now spare.
@@ -69,7 +63,7 @@ def _pivot(
     for i in range(k):
         column[i] = direction * inverse[spare, i]
     _aim(y.image, y.orientation, column[:k], scratch)
-    step, upper, lower, splitting = move_to_event(y, x, scratch, math.inf, sorts)
+    step, upper, lower, splitting = move_to_event(y, x, scratch, math.inf)
 
     # 4. A variable enters, or a constraint leaves. The basis is square again.
     if splitting >= 0:
@@ -106,7 +100,6 @@ def follow(
     shares: Array,
     max_pivots: int,
     pair: Array,
-    sorts: bool | None,
 ) -> tuple[int, int]:
     """Take ``shares`` off the shifts of w and of v in turn, and keep the vertex optimal.
 
@@ -120,7 +113,7 @@ def follow(
         x, y, status, left = sides[1 - turn % 2], sides[turn % 2], PAUSED, shares[turn]
         _transpose(inverse, 0 if turn % 2 else x.n_clusters[0])
         while status == PAUSED and pivots < max_pivots:
-            status, left = _pivot(gram, x, y, inverse, scratch, left, sorts)
+            status, left = _pivot(gram, x, y, inverse, scratch, left)
             pivots += status == PAUSED
         _transpose(inverse, 0 if turn % 2 else x.n_clusters[0])
         kept = 1.0 - (shares[turn] - left)
