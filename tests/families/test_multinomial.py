@@ -94,6 +94,11 @@ def test_path_on_separable_classes():
     assert model.score(X, y) == 1
 
 
+def test_null_columns_that_enter_in_a_crowd_take_few_steps():
+    model = GeneralizedDantzigSelector(0.002, family="multinomial").fit(*classes(3000, 30, 3))
+    assert model.get_support().sum() > 20 and model.n_iter_ < 200
+
+
 def test_held_out_deviance_is_the_log_loss_and_a_fold_may_lack_a_class():
     X, y = classes()
     model = clone(MODELS[2]).set_params(scoring="neg_log_loss").fit(X, y)

@@ -20,6 +20,8 @@ from .._problem import Point, Problem
 
 # The sizes of tied groups differ by rounding.
 _TIED = 1e-11
+# Under this share of its bound, a gradient says little about the direction its group will take.
+_DISTANT = 0.7
 # Larger models are slow to form, and that cannot be interrupted.
 _MOST_SIZES, _MOST_ENTRIES = 1200, 2000
 
@@ -99,34 +101,41 @@ class _PlainModel(Model):
 
 @kernel
 def _measure_groups(
-    labels: Array,
-    weights: Array,
-    pair: Array,
-    gradients: Array,
-    sizes: Array,
-    levels: Array,
-    error: Array,
+    labels: Array, weights: Array, bound: float, pair: Array, vectors: Array, by_group: Array
 ) -> None:
-    """Add up the groups' sizes and levels, and scale the ``gradients`` to directions of size 1.
+    """Turn the gradients in ``vectors[0]`` into directions of size 1.
 
-    The ``error`` is the turn that would point each group of the pair along its direction.
+    ``vectors[1]`` gets the turn that would point each group of the pair along its direction.
+    ``by_group`` starts at zero, and gets the sizes, the levels and then scratch.
     """
-    steepest = 0.0
-    for side in range(2):
-        for j in range(labels.size):
+    gradients, error = vectors[0], vectors[1]
+    sizes, levels, lengths, pushes = by_group[0], by_group[1], by_group[2], by_group[3, 0]
+    for j in range(labels.size):
+        pushes[labels[j]] += gradients[0, j] * gradients[1, j]
+        for side in range(2):
             sizes[side, labels[j]] += pair[side, j] * pair[side, j]
-            levels[side, labels[j]] += gradients[side, j] * gradients[side, j]
-        for group in range(weights.shape[1]):
+            lengths[side, labels[j]] += gradients[side, j] * gradients[side, j]
+    for group in range(pushes.size):
+        for side in range(2):
             sizes[side, group] = math.sqrt(sizes[side, group]) * weights[side, group]
-            levels[side, group] = math.sqrt(levels[side, group]) / weights[side, group]
-            steepest = max(steepest, 0.0 if side else levels[side, group])
-    for side in range(2):
-        source = side if steepest > 0.0 else 1  # from v = 0, w will start along the correlations
-        for j in range(labels.size):
-            group = labels[j]
-            length = levels[source, group] * weights[source, group] * weights[side, group]
-            gradients[side, j] = gradients[source, j] / length if length > 0.0 else 0.0
-            error[side, j] = gradients[side, j] * sizes[side, group] - pair[side, j]
+            lengths[side, group] = math.sqrt(lengths[side, group])
+            levels[side, group] = lengths[side, group] / weights[side, group]
+        # A group that is far from entering w gets there by its own part of v, which pushes its
+        # gradient along its correlations. So it points to where that push meets the bound.
+        own, other, radius = lengths[0, group], lengths[1, group], bound * weights[0, group]
+        if sizes[0, group] == 0.0 and own < _DISTANT * radius and other > 0.0:
+            along = pushes[group] / other
+            push = math.sqrt(along * along + radius * radius - own * own) - along
+            pushes[group], lengths[0, group] = push / other, radius
+            levels[0, group] = (own * own + push * along) / (radius * weights[0, group])
+        else:
+            pushes[group] = 0.0
+    for j in range(labels.size):
+        gradients[0, j] += pushes[labels[j]] * gradients[1, j]
+        for side in range(2):
+            length = lengths[side, labels[j]] * weights[side, labels[j]]
+            gradients[side, j] = gradients[side, j] / length if length > 0.0 else 0.0
+            error[side, j] = gradients[side, j] * sizes[side, labels[j]] - pair[side, j]
 
 
 class _SizeModel(Model):
@@ -137,6 +146,8 @@ class _SizeModel(Model):
         self.labels: Array = problem.penalty.membership  # type: ignore[assignment]
         self.weights = np.array([term.weights for term in terms])  # type: ignore[attr-defined]
         self.norms = _norm_of_sizes(terms[0]), _norm_of_sizes(terms[1])
+        levels = self.norms[0].levels
+        self._bound = float(levels[levels > 0][-1])
         self._both = np.concatenate([self.labels, self.labels + self.weights.shape[1]])
         self._measure(point)
         #: The change in a pair for a unit of each size, and the turn for a unit of gradient.
@@ -151,16 +162,12 @@ class _SizeModel(Model):
     def _sums(self, pair: Array) -> Array:
         return np.bincount(self._both, pair.ravel()).reshape(2, -1)
 
-    def _lengths(self, pair: Array) -> Array:
-        return np.sqrt(self._sums(pair * pair))
-
     def _measure(self, point: Point) -> None:
         self._pair = np.array([point.w, point.v])
-        self._directions = np.array([point.subgradient, point.correlations])
-        self._sizes, self._levels = np.zeros(self.weights.shape), np.zeros(self.weights.shape)
-        self._error = np.empty(self._pair.shape)
-        arrays = self._pair, self._directions, self._sizes, self._levels, self._error
-        _measure_groups(self.labels, self.weights, *arrays)
+        vectors, by_group = np.empty((2, *self._pair.shape)), np.zeros((4, *self.weights.shape))
+        vectors[0, 0], vectors[0, 1] = point.subgradient, point.correlations
+        _measure_groups(self.labels, self.weights, self._bound, self._pair, vectors, by_group)
+        (self._directions, self._error), (self._sizes, self._levels) = vectors, by_group[:2]
 
     @abstractmethod
     def _respond(self, change: Array) -> Array:
@@ -216,7 +223,7 @@ class _GroupModel(_SizeModel):
 
     def _settle(self, pair: Array, response: Array, sizes: Array) -> Array:
         pair = pair + [self._turn(side, response[side, :, None])[:, 0] for side in range(2)]
-        lengths = self._lengths(pair) * self.weights
+        lengths = np.sqrt(self._sums(pair * pair)) * self.weights
         return pair * (sizes / np.where(lengths > 0, lengths, 1.0))[:, self.labels]
 
 

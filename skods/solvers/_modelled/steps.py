@@ -49,12 +49,11 @@ class Stepper:
         self, problem: Problem, start: Point, run: Run, target: float, cuts: int = 3
     ) -> Point:
         """The best point that it finds. A way that fails is halved, up to ``cuts`` deep."""
-        if not problem.gram.is_linear:
-            return self._converge(problem, start, run, target, _MOST_MODELS)
-        # Among correlated columns, steps that go astray seldom come back. A shorter way is safer.
+        # Where many columns enter at once, steps go astray and seldom come back.
         level = problem.constraint.dual_norm(start.correlations)
         if not (cuts and level > _SHORT_WAY * problem.alpha):
-            return self._converge(problem, start, run, target, _MOST_ASTRAY)
+            patience = _MOST_ASTRAY if problem.gram.is_linear else _MOST_MODELS
+            return self._converge(problem, start, run, target, patience)
         point = self._converge(problem, start, run, target, 1)
         if point.residual <= target or run.is_over:
             return point
