@@ -24,6 +24,11 @@ def slope(
     return Slope(lam=lambdas, alpha=alpha, loss=loss, centering="mean", scaling=scaling, **stopping)
 
 
+def fit_slope(Z: np.ndarray, y: np.ndarray, alpha: float, lambdas: np.ndarray, family: str) -> Any:
+    loss = "logistic" if family == "binomial" else family
+    return np.ravel(slope(lambdas[: Z.shape[1]], alpha, False, loss).fit(Z, y).coef_)
+
+
 def celer_cv(Z: np.ndarray, y: np.ndarray, alphas: np.ndarray) -> np.ndarray:
     """Five folds of celer's path, since its own ``LassoCV`` needs an older scikit-learn."""
     from celer import celer_path

@@ -1,9 +1,8 @@
-"""Binary and count responses: certificates, speed, FDR and prediction."""
+"""Binary and count responses: FDR and prediction."""
 
 from __future__ import annotations
 
 import warnings
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,16 +10,11 @@ import numpy as np
 from _common import (
     Report,
     arguments,
-    duration,
-    extras,
     load,
-    mean_and_worst,
     rates,
     rates_title,
-    standardized,
-    timed,
 )
-from _peers import capped, slope
+from _peers import fit_slope
 from joblib import Parallel, delayed
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression
@@ -31,48 +25,6 @@ from sklearn.preprocessing import StandardScaler
 import skods
 from skods.datasets import make_sparse_regression
 from skods.metrics import false_discovery_proportion, power
-from skods.penalties import SortedL1
-
-DATA = {
-    **dict.fromkeys(["leukemia", "colon", "glioma", "birthwt"], "binomial"),
-    **dict.fromkeys(["scrna", "oaks"], "poisson"),
-}
-LOSS = {"binomial": "logistic", "poisson": "poisson"}
-FRACTIONS = (0.5, 0.2, 0.1, 0.03)
-
-
-def fit_slope(Z: Any, y: Any, alpha: float, lambdas: Any, family: str) -> Any:
-    return np.ravel(slope(lambdas[: Z.shape[1]], alpha, False, LOSS[family]).fit(Z, y).coef_)
-
-
-def speed(report: Report, folder: Path, names: list[str], cap: float) -> None:
-    title = (
-        f"One alpha, as a fraction of alpha_max: skods, and in brackets SLOPE, stopped at {cap} s"
-    )
-    report.table(title, "data", "norm", *FRACTIONS, "worst certificate")
-    ratios: dict[str, list[float]] = {"binomial": [], "poisson": []}
-    for name in names:
-        data, family = extras(folder, name), DATA[name]
-        Z = np.asfortranarray(standardized(data["X"]))
-        y, p = data["low" if name == "birthwt" else "y"].astype(float), Z.shape[1]
-        for norm, lambdas in {"L1": np.ones(p), "BH": skods.lambda_sequence("bh", p)}.items():
-            cells, worst = [], 0.0
-            for fraction in FRACTIONS:
-                alpha = fraction * SortedL1(lambdas).dual_norm(Z.T @ (y - y.mean()) / len(y))
-                penalty = "l1" if norm == "L1" else SortedL1(lambdas)
-                model = skods.GeneralizedDantzigSelector(alpha, penalty=penalty, family=family)
-                ours, _ = timed(partial(model.fit, Z, y), budget=0.3)
-                theirs, coef = capped(fit_slope, (Z, y, alpha, lambdas, family), cap)
-                cells.append(
-                    f"{duration(ours)} ({'stopped' if coef is None else duration(theirs)})"
-                )
-                ratios[family] += [] if coef is None else [theirs / ours]
-                worst = max(worst, model.kkt_residual_)
-            report.row(name, norm, *cells, f"{worst:.0e}")
-    each = ", ".join(f"{family} {mean_and_worst(r)}" for family, r in ratios.items() if r)
-    report.text(
-        f"SLOPE's time over skods's where it finished, in geometric mean (and at worst): {each}."
-    )
 
 
 def ordered_repetition(n: int, p: int, kind: str, seed: int) -> list[Any]:
@@ -130,7 +82,6 @@ def credible_fdr(report: Report, folder: Path, repeats: int) -> None:
         "signals",
         "FDR (standard error) / power",
         "mean size",
-        "time",
     )
     ar = make_sparse_regression(1000, 200, design="ar", random_state=0)[0]
     for name, X, family, intercept, signals in [
@@ -155,7 +106,6 @@ def credible_fdr(report: Report, folder: Path, repeats: int) -> None:
             signals,
             cell,
             f"{result.mean_set_size:.1f}",
-            duration(result.fit_time),
         )
 
 
@@ -188,12 +138,9 @@ def prediction(report: Report, folder: Path, repeats: int) -> None:
 
 
 def main() -> None:
-    options = arguments(__doc__, data=True, repeats=(100, 4), cap=(5, 1))
+    options = arguments(__doc__, data=True, repeats=(100, 4))
     warnings.simplefilter("error", ConvergenceWarning)
     with Report("families", options, "sortedl1") as report:
-        speed(
-            report, options.data, ["glioma", "oaks"] if options.quick else list(DATA), options.cap
-        )
         ordered_fdr(report, options.repeats)
         credible_fdr(report, options.data, options.repeats)
         prediction(report, options.data, 1 if options.quick else 2)
