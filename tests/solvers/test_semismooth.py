@@ -67,7 +67,7 @@ def test_resolvent_solves_the_linear_system(n):
     assert_allclose(out, expected, atol=1e-95)
 
 
-@pytest.mark.parametrize("shared", [0.0, 3.0])
+@pytest.mark.parametrize("shared", [0.0, 0.25, 0.5, 3.0])
 @pytest.mark.parametrize("n", [170, 700])
 def test_large_resolvent_in_either_precision(n, shared):
     rng = np.random.default_rng(0)
@@ -77,7 +77,7 @@ def test_large_resolvent_in_either_precision(n, shared):
     z, out = rng.standard_normal((2, 660))
     kernel.entry(matrix, z, out)
     expected = np.linalg.solve(np.block([[np.eye(330), -B], [B, np.eye(330)]]), z) - z
-    assert_allclose(out, expected, atol=2e-3 if shared else 1e-4)
+    assert_allclose(out, expected, atol=3e-4)
 
 
 @pytest.mark.parametrize("method", [RestartedIteration, PreconditionedIteration])

@@ -16,8 +16,9 @@ from ..._utils.lanes import load, n_lanes, total, zeros
 from ..._utils.typing import Array
 
 _SMALLEST_HALVED = 80
-# A bound on the condition number, which leaves single precision three digits.
-_WELL_CONDITIONED = 1e4
+# Single precision is tried up to this eigenvalue of B. Its error grows as the fourth power, and
+# steps with a wrong inverse diverge.
+_LARGEST_IN_SINGLE, _MOST_ERROR = 25.0, 1e-4
 
 
 @inner_kernel
@@ -90,13 +91,14 @@ def _apply(packed: Array, z: Array, out: Array) -> None:
 def resolvent(gram: Gram, length: float) -> tuple[Array, Callback]:
     """A matrix and the kernel that applies it, for ``B = length * A``."""
     factor = gram.factor()
-    if factor is None:
-        inner = length * gram.to_array()
-    else:
-        factor = np.multiply(factor, length**0.5, np.empty(factor.shape, np.float32))
-        inner = factor.T @ factor
-    rank = len(inner)
-    inner, inverse = _inverse_of_shifted_square(inner)
+    root, rank = (gram.to_array(), gram.size) if factor is None else (factor, factor.shape[1])
+    for dtype in (np.float32, np.float64) if rank > _SMALLEST_HALVED else (np.float64,):
+        scale = length if factor is None else length**0.5
+        scaled = np.multiply(root, scale, np.empty(root.shape, dtype))
+        inner = scaled if factor is None else scaled.T @ scaled
+        if (inverse := _inverse_of_shifted_square(inner)) is not None:
+            break
+    assert inverse is not None
     width, height = -(-rank // 8) * 8, 0 if factor is None else -(-len(factor) // 4) * 4
     rows = np.zeros((2 * width + height, width), np.float32)
     first, second = rows[:rank, :rank], rows[width : width + rank, :rank]
@@ -104,24 +106,25 @@ def resolvent(gram: Gram, length: float) -> tuple[Array, Callback]:
         first[:], second[:] = inner @ inverse, np.eye(rank) - inverse
     else:
         first[:], second[:] = inverse, inner @ inverse
-        rows[2 * width : 2 * width + len(factor), :rank] = factor
+        rows[2 * width : 2 * width + len(factor), :rank] = scaled
     return rows.view(np.float64), _apply
 
 
-def _inverse_of_shifted_square(matrix: Array) -> tuple[Array, Array]:
-    """The matrix and ``inv(I + matrix^2)``, in single precision if its eigenvalues are small."""
-    size = len(matrix)
-    if size > _SMALLEST_HALVED:
-        single = matrix.astype(np.float32, copy=False)
-        with np.errstate(all="ignore"):
-            squared = single @ single.T
-            if np.linalg.norm(squared) < _WELL_CONDITIONED:
-                squared.flat[:: size + 1] += 1.0
-                return single, _inverse_by_halves(squared)
-    matrix = matrix.astype(np.float64, copy=False)
+def _inverse_of_shifted_square(matrix: Array) -> Array | None:
+    """``inv(I + matrix^2)``, or None if it is in single precision and that is too little."""
+    size, is_single = len(matrix), matrix.dtype == np.float32
+    probes = np.sin(np.arange(1.0, 4 * size + 1) ** 2).reshape(size, 4).astype(matrix.dtype)
+    if is_single:
+        leading = matrix @ (matrix @ (matrix @ probes))
+        if not np.linalg.norm(matrix @ leading) <= _LARGEST_IN_SINGLE * np.linalg.norm(leading):
+            return None
     squared = matrix @ matrix.T
     squared.flat[:: size + 1] += 1.0
-    return matrix, np.linalg.inv(squared)
+    if not is_single:
+        return np.linalg.inv(squared)
+    inverse = _inverse_by_halves(squared)
+    error = np.linalg.norm(inverse @ (squared @ probes) - probes) / np.linalg.norm(probes)
+    return inverse if error < _MOST_ERROR else None
 
 
 def _inverse_by_halves(matrix: Array) -> Array:
