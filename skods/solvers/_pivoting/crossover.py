@@ -41,7 +41,9 @@ def pivot(
     """
     # A breakdown shows as a bad certificate, and the caller then goes another way.
     with np.errstate(all="ignore"):
-        if suits_tableau(problem) and not np.count_nonzero(start.w):
+        # With more columns than rows, most of a tableau would be wasted on one alpha.
+        is_tall = problem.size == problem.gram.max_rank
+        if is_tall and suits_tableau(problem) and not np.count_nonzero(start.w):
             for w, v in path_from_zero(problem, start, np.array([problem.alpha]), run, max_pivots):
                 start = min(start, problem.evaluate(w, v), key=lambda point: point.residual)
             if start.residual <= min(_TABLEAU_ROUNDING, run.tol / 10):
