@@ -11,8 +11,8 @@ from skods import CredibleSetSelector, OrderedDantzigSelector
 SUSIE_RSS = "susie_rss(y, X, n = {n}, L = 10, coverage = 0.9, estimate_residual_variance = FALSE)"
 
 
-def selector(seed: int = 0) -> CredibleSetSelector:
-    return CredibleSetSelector(0.1, random_state=seed)
+def selector() -> CredibleSetSelector:
+    return CredibleSetSelector(0.1, random_state=0)
 
 
 def t_statistics(correlations: np.ndarray, n: int) -> np.ndarray:

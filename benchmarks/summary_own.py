@@ -32,8 +32,8 @@ def compare(Z: np.ndarray, traits: list[np.ndarray]) -> list[str]:
             selector().fit(Z, y),
             selector().fit_statistics(z, y.size, correlations=R),
         )
-        agreements.append([agreement(rows, other) for other in (statistics, selector(1).fit(Z, y))])
-    shares = [f"{same:.0%} / {alike:.0%}" for same, alike in np.mean(agreements, axis=0)]
+        agreements.append(agreement(rows, statistics))
+    shares = [f"{share:.0%}" for share in np.mean(agreements, axis=0)]
     return [f"{np.max(differences):.0e}", *shares]
 
 
@@ -42,9 +42,9 @@ def main() -> None:
     warnings.simplefilter("ignore")
     with Report("summary_own", options) as report:
         report.table(
-            "Against ``fit`` on the rows. Shares of traits with identical sets / the same signals",
+            "Against ``fit`` on the rows",
             *("data", "columns", "y", "largest difference of Dantzig coefficients"),
-            *("``fit_statistics``", "``fit`` with another seed"),
+            *("identical sets", "the same signals"),
         )
         for name in ("n3finemapping", "riboflavin"):
             X, y = load(options.data, name)

@@ -18,25 +18,21 @@ from _z_scores import SUSIE_RSS, cohort_scores, planted, selector, z_scores
 from bed_reader import open_bed
 
 STUDY, WIDTH, PER_LOCUS = 15_000, 600, 5
-SOME_FLIPPED, RUN_FLIPPED, FEWER_ROWS = "1% flipped", "30 in a row flipped", "20% from fewer rows"
+SOME_FLIPPED, FEWER_ROWS = "1% flipped", "20% from fewer rows"
 #: The size of z, and what is wrong with it.
 TRAITS = [(8, ""), (25, ""), (25, SOME_FLIPPED)]
 #: The panel's size, the share of its calls that are another person's, and its traits.
 PANELS = [
-    (500, 0.0, [*TRAITS, (0, ""), (25, RUN_FLIPPED), (25, FEWER_ROWS)]),
+    (500, 0.0, [*TRAITS, (0, ""), (25, FEWER_ROWS)]),
     (200, 0.0, TRAITS),
     (5000, 0.0, TRAITS),
     (500, 0.1, [(25, "")]),
 ]
-#: susieR takes ten times as long on faulty z-scores, so it only gets one such row.
-FAULTY_FOR_SUSIE = (500, SOME_FLIPPED)
 
 
 def spoiled(z: np.ndarray, fault: str, rng: np.random.Generator) -> np.ndarray:
     if fault == SOME_FLIPPED:
         z[rng.choice(WIDTH, WIDTH // 100, replace=False)] *= -1
-    elif fault == RUN_FLIPPED:
-        z[rng.integers(WIDTH - 30) + np.arange(30)] *= -1
     elif fault == FEWER_ROWS:
         shares = np.where(rng.random(WIDTH) < 0.2, rng.uniform(0.5, 1, WIDTH), 1.0)
         z = np.sqrt(shares) * z + np.sqrt(1 - shares) * rng.standard_normal(WIDTH)
@@ -73,22 +69,22 @@ def panels(report: Report, options: Any) -> None:
                 y, truth = planted(Z, z_size, rng)
                 z = spoiled(z_scores(Z, y), fault, rng)
                 row = results[size, noise, z_size, fault]
-                if not noise and (not fault or (size, fault) == FAULTY_FOR_SUSIE):
-                    cases.append((row, z, truth))
                 found = {"panel": selector().fit_statistics(z, STUDY, panel=panel).sets_}
-                if (size, noise) == (500, 0) and fault in ("", SOME_FLIPPED):
+                if (size, noise) == (500, 0) and fault != FEWER_ROWS:
+                    cases.append((row, z, truth))
                     model = selector().fit_statistics(z, STUDY, correlations=R, panel_size=size)
                     found["matrix"] = model.sets_
                 for method, sets in found.items():
                     row[method].append(scored(sets, truth))
-            if cases and susie_version():
+            if cases and seed * PER_LOCUS < options.peers and susie_version():
                 rows, scores, truths = zip(*cases)
                 for row, sets, truth in zip(rows, susie_sets(R, scores, STUDY), truths):
                     row["susie"].append(scored(sets, truth))
 
     report.table(
         f"{rates_title(options.repeats)}. After the comma is the mean size of a set",
-        *("panel", "z", "skods, ``panel``", "skods, ``panel_size``", "susieR"),
+        *("panel", "z", "skods, ``panel``", "skods, ``panel_size``"),
+        f"susieR, on the first {options.peers}",
     )
     for (size, noise, z_size, fault), row in results.items():
         report.row(
@@ -148,7 +144,9 @@ def genome(report: Report, options: Any) -> None:
 
 
 def main() -> None:
-    options = arguments(__doc__, data=True, repeats=(100, 5), genomes=(10, 2), blocks=(40, 4))
+    options = arguments(
+        __doc__, data=True, repeats=(100, 5), peers=(100, 5), genomes=(10, 2), blocks=(40, 4)
+    )
     warnings.simplefilter("ignore")
     with Report("summary_statistics", options) as report:
         for table in (panels, real_loci, genome):
