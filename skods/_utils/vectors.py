@@ -22,7 +22,7 @@ def full(size: int, value: float) -> Array:
 
 def in_use(rows: Array) -> Array:
     """The columns in which any of the ``rows`` is not zero."""
-    return (rows[0] if len(rows) == 1 else rows.any(axis=0)).nonzero()[0]
+    return np.asarray(rows[0] if len(rows) == 1 else rows.any(axis=0)).nonzero()[0]
 
 
 def greatest(x: Array) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Callable
 
 import numpy as np
@@ -25,6 +26,8 @@ _NEWTON_COST = 15
 # Newton steps each read all rows several times, and quadratic models are few. Those go first if a
 # product costs more multiply-adds than this many for each entry of A, plus their Python time.
 _TALL, _MODEL_OVERHEAD = 8, 5e4
+# Where the models stall, rounding is the usual cause, and more Newton steps than this do not help.
+_AFTER_MODELS = 20
 
 
 class CurvedIteration(RestartedIteration):
@@ -56,7 +59,10 @@ def solve_curved(
     methods: list[Callable[..., Point]] = [solve_sequentially] * can_pivot_quadratic(problem)
     if can_use_semismooth(problem):
         is_tall = problem.gram.cost > _TALL * problem.size**2 + _MODEL_OVERHEAD
-        methods.insert(int(is_tall), semismooth)
+        if is_tall and methods:
+            methods.append(partial(semismooth, most=_AFTER_MODELS))
+        else:
+            methods.insert(0, semismooth)
     for method in methods:
         point = method(problem, point, run, target)
         if point.residual <= target or run.is_over:
