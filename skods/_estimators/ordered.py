@@ -23,6 +23,7 @@ from .._fitting.solve import DEFAULT_MAX_ITER, Settings
 from .._utils.columns import Columns
 from .._utils.docstrings import with_shared_passages
 from .._utils.parameters import check_number, invalid
+from .._utils.threads import between_passes
 from .._utils.typing import Array, exported_from
 from .._utils.warnings import warn
 from ..penalties._ordered import ordered_norm
@@ -195,7 +196,9 @@ class OrderedDantzigSelector(CertifiedSelector, StatisticsSelector):
             gram = problem.gram if linear is response else linear.operator()
             check_selection(linear, support, gram.block(support), self.sigma_ / curvature, self.fdr)
             is_squared_loss = linear is response and response.width == 1
-            if is_squared_loss and may_have_background(linear, point.w, point.correlations):
+            with between_passes(linear.design.storage.n_stored, problem.size):
+                looks = is_squared_loss and may_have_background(linear, point.w, point.correlations)
+            if looks:
                 warn_of_background(linear, support)
 
     def _widening(self, entries: Columns) -> Array:
