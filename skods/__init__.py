@@ -15,7 +15,7 @@ with _collector_paused():
     from ._utils.warnings import FDRWarning
     from .penalties._lambdas import lambda_sequence
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "CredibleSetSelector",

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from sklearn.base import clone
+from sklearn.base import clone, is_classifier
 
 import skods
 from skods import penalties, solvers
@@ -19,21 +19,28 @@ FOLDER = Path(__file__).parent.parent / "stored_models"
 
 
 def target_for(model, y):
-    return {"gaussian": y, "binomial": 1 * (y > 0), "poisson": np.exp(y / 2).round()}[
-        getattr(model, "family", "gaussian")
-    ]
+    if hasattr(model, "coef_") and model.coef_.ndim > 1 and not is_classifier(model):
+        return np.column_stack([y, y**2])
+    return {
+        "gaussian": y,
+        "binomial": 1 * (y > 0),
+        "poisson": np.exp(y / 2).round(),
+        "multinomial": np.digitize(y, [-1, 1]),
+        "cox": np.column_stack([np.exp(-y), np.arange(y.size) % 4 > 0]),
+    }[getattr(model, "family", "gaussian")]
 
 
-@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0", "0.3.0"])
 def test_stored_models_predict_and_refit(release):
     X, y, stored = pickle.loads((FOLDER / f"{release}.pickle").read_bytes())
     for model, predictions in stored:
         assert_allclose(model.predict(X), predictions)
-        selected = (
-            np.concatenate(model.sets_) if hasattr(model, "sets_") else model.coef_.nonzero()[0]
-        )
+        selected = np.flatnonzero(np.atleast_2d(model.coef_).any(axis=0))
+        if hasattr(model, "sets_"):
+            selected = np.concatenate([[], *model.sets_])
         assert model.transform(X).shape[1] == selected.size
-        assert sorted(model.summary()["column"]) == sorted(selected)
+        assert set(model.summary()["column"]) == set(selected)
+        assert set(model.summary(by="set")["column"]) <= set(selected)
         target = target_for(model, y)
         refits = (fit.fit(X, target).predict(X) for fit in (clone(model), model))
         assert_allclose(*refits, atol=1e-4)
@@ -58,9 +65,18 @@ if __name__ == "__main__":
         skods.OrderedDantzigSelector(family="binomial", covariates=[0], missing="mean"),
         skods.GeneralizedDantzigSelector(0.05, penalty=penalties.SortedGroupL2([0, 0, 1, 1])),
         skods.GeneralizedDantzigSelectorCV(alphas=3, family="binomial", scoring="roc_auc"),
+        skods.OrderedDantzigSelector(family="multinomial"),
+        skods.OrderedDantzigSelector(family="cox"),
+        skods.CredibleSetSelector(family="cox", random_state=0),
+        skods.CredibleSetSelector(background=True, prior_weights=[1, 2, 1, 1], random_state=0),
         *(skods.GeneralizedDantzigSelector(0.05, penalty=p, solver=s) for p, s in pairs),
     ]
-    stored = [(model, model.fit(X, target_for(model, y)).predict(X)) for model in models]
+    fits = [model.fit(X, target_for(model, y)) for model in models]
+    fits.append(skods.OrderedDantzigSelector().fit(X, np.column_stack([y, y**2])))
+    r = np.corrcoef(X.T, y)[-1, :-1]
+    z = r * np.sqrt(28 / (1 - r**2))
+    fits.append(skods.CredibleSetSelector(random_state=0).fit_statistics(z, 30, panel=X))
+    stored = [(model, model.predict(X)) for model in fits]
     FOLDER.mkdir(exist_ok=True)
     with open(FOLDER / f"{skods.__version__}.pickle", "xb") as file:
         pickle.dump((X, y, stored), file, protocol=4)
