@@ -87,14 +87,10 @@ class MixedModelScan:
 
 
 def repetition(X: np.ndarray, y: np.ndarray, family: str, seed: int) -> tuple[Any, ...]:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        plain = CredibleSetSelector(FDR, family=family, random_state=seed).fit(X, y)
-        warned = any("background=True" in str(warning.message) for warning in caught)
-        model = CredibleSetSelector(FDR, family=family, background=True, random_state=seed).fit(
-            X, y
-        )
-    return model.sets_, plain.sets_, warned, model.background_share_
+    warnings.simplefilter("ignore")
+    plain = CredibleSetSelector(FDR, family=family, random_state=seed).fit(X, y)
+    model = CredibleSetSelector(FDR, family=family, background=True, random_state=seed).fit(X, y)
+    return model.sets_, plain.sets_, model.background_share_
 
 
 def simulations(report: Report, folder: Path, repeats: int) -> None:
@@ -104,7 +100,6 @@ def simulations(report: Report, folder: Path, repeats: int) -> None:
         "design, signals x share, background",
         *header,
         "mean set, and clump",
-        "warned",
         "``background_share_``",
     )
     for design in designs(folder):
@@ -113,7 +108,7 @@ def simulations(report: Report, folder: Path, repeats: int) -> None:
         scan = MixedModelScan(Z)
         draws = [simulate(design, Z, source, seed) for seed in range(repeats)]
         jobs = (delayed(repetition)(X, y, design.family, seed) for seed, (y, _) in enumerate(draws))
-        ours, plain, warned, shares = zip(*Parallel(n_jobs=-1)(jobs))
+        ours, plain, shares = zip(*Parallel(n_jobs=-1)(jobs))
         scores = [
             np.array([scored(sets, truth) for sets, (_, truth) in zip(found, draws)]).T
             for found in (ours, plain, [scan.sets(1.0 * y) for y, _ in draws])
@@ -121,7 +116,7 @@ def simulations(report: Report, folder: Path, repeats: int) -> None:
         sizes = ", ".join(f"{own[3].sum() / max(own[2].sum(), 1):.1f}" for own in scores[::2])
         label = f"{design.name}, {design.signals} x {design.share:.0%}, {design.background:g}"
         cells = [rates(*own[:2]) for own in scores]
-        report.row(label, *cells, sizes, f"{np.mean(warned):.0%}", f"{np.mean(shares):.2f}")
+        report.row(label, *cells, sizes, f"{np.mean(shares):.2f}")
 
 
 def real_traits(report: Report, folder: Path) -> None:

@@ -7,7 +7,7 @@ from typing import Callable
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from .._fdr.background import shows_background
+from .._fdr.background import shows_more_than_a_missed_signal
 from .._utils.warnings import FDRWarning, warn
 from .discoveries import Posterior
 from .posterior import AGREEMENT
@@ -78,7 +78,7 @@ def warn_about_rows(fitted: RowStatistics | BackgroundStatistics, posterior: Pos
         rows.centre[:, : rows.design.n_features]
     )
     least = 0.0 if rows.degrees else 1 / (rows.roots @ rows.roots)
-    if shows_background(
+    if shows_more_than_a_missed_signal(
         rows.weighted, unexplained, rows.units.columns(rows.units.owners[posterior.leads]), least
     ):
         warn(

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._utils.jit import inner_kernel
-from .._utils.powers import exp2
+from .._utils.powers import LOG_TWO, exp2
 from .._utils.typing import Array
 from .._utils.vectors import accumulate, assign
 from .evidence import Evidence
@@ -22,7 +22,6 @@ from .regression import Fit, add, factorise, remove, weigh
 from .statistics import Exact
 
 _OVERFLOW = 900.0
-LOG_TWO = math.log(2)
 #: The places in `Work.counts`, after those of the two kinds.
 COLUMNS, MEMBERS, BLOCKED, OUTGROWN = 2, 3, 4, 5
 

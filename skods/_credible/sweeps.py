@@ -6,11 +6,11 @@ import math
 from typing import Any, NamedTuple
 
 from .._utils.jit import inner_kernel
+from .._utils.powers import LOG_TWO
 from .._utils.typing import Array
 from .._utils.vectors import accumulate, assign
 from .evidence import Evidence
 from .moves import (
-    LOG_TWO,
     MEMBERS,
     State,
     Work,

@@ -10,10 +10,10 @@ from scipy.special import log_expit
 from sklearn.utils.multiclass import type_of_target
 
 from .._utils.jit import kernel
-from .._utils.powers import exp, log2
+from .._utils.powers import LOG_TWO, exp, log2
 from .._utils.typing import Array
 from .exponential_family import ExponentialFamily
-from .family import LOG_TWO, likelihood_kernel
+from .family import likelihood_kernel
 from .score_kernels import MOST_ADJUSTMENTS, adjust_fixed, finish_scores, score_kernel, start_scores
 from .targets import check_labels
 

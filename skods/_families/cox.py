@@ -18,10 +18,10 @@ from .._design import Rows
 from .._design.rows import check_sample_weight
 from .._storage import ALL
 from .._utils.jit import kernel
-from .._utils.powers import exp, log2
+from .._utils.powers import LOG_TWO, exp, log2
 from .._utils.typing import Array
 from .coupled_likelihood import CoupledExact, CoupledFamily, Expansion
-from .family import LOG_TWO, likelihood_kernel
+from .family import likelihood_kernel
 from .survival import check_survival, concordance
 
 # The rows of the data: three by sorted row, four by term, two of scratch and the two counts.

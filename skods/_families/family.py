@@ -14,7 +14,6 @@ from .._utils.typing import Array
 
 _SIGNATURE = types.float64(MATRIX, MATRIX)
 LOG_LIKELIHOOD = types.FunctionType(_SIGNATURE)
-LOG_TWO = 0.6931471805599453
 
 
 def likelihood_kernel(function: Callable[[Array, Array], float]) -> Callback:

@@ -12,11 +12,11 @@ from sklearn.utils.multiclass import type_of_target
 
 from .._storage import ALL
 from .._utils.jit import kernel
-from .._utils.powers import exp, log2
+from .._utils.powers import LOG_TWO, exp, log2
 from .._utils.typing import Array
 from .binomial import Binomial
 from .coupled_likelihood import CoupledExact, CoupledFamily, Expansion
-from .family import LOG_TWO, Family, likelihood_kernel
+from .family import Family, likelihood_kernel
 from .targets import check_labels
 
 # The rows of the data, after one of weights for each class.

@@ -9,9 +9,9 @@ from scipy.optimize import minimize_scalar
 from scipy.special import betaln, expit
 
 from .._utils.jit import inlined
-from .._utils.powers import exp, log2
+from .._utils.powers import LOG_TWO, exp, log2
 from .._utils.typing import Array
-from .family import LOG_TWO, ExactLikelihood, likelihood_kernel
+from .family import ExactLikelihood, likelihood_kernel
 
 #: The variance is ``mean + mean^2 / size``. At this size, counts are as good as Poisson.
 _LARGEST_SIZE, _SMALLEST_SIZE = 1e7, 1e-3

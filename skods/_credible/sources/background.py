@@ -20,7 +20,7 @@ from .variances import MixedModel, shrinkage_at
 #: The background's variance is at most this many times the noise's.
 LARGEST_RATIO = 100.0
 # Among many tiny effects some are expected to stand out: this share of the columns, up to so many.
-_PRESUMED_SHARE, _MOST_PRESUMED = 1 / 500, 9.0
+_PRESUMED_SHARE, _MOST_PRESUMED = 1 / 150, 9.0
 _EXCLUDING_RIDGE = 1e5
 # Up to so many products of columns with eigenvectors are kept. Beyond, the diagonal is estimated.
 _MOST_KEPT = 4e7
