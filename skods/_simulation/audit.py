@@ -253,7 +253,7 @@ def _found(model: Any) -> Array | list[Array]:
     if hasattr(model, "get_support"):
         return model.get_support()
     if hasattr(model, "coef_"):
-        return np.atleast_2d(model.coef_).any(axis=0)
+        return np.asarray(np.atleast_2d(model.coef_).any(axis=0))
     raise invalid("selector", "an estimator with get_support or coef_", model)
 
 

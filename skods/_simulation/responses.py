@@ -36,11 +36,10 @@ class ResponseModel:
         return self.family.draw((predictor + self.intercept).T, rng)
 
     def _draw_gaussian(self, scores: Array, rng: np.random.Generator) -> Array:
-        noise, level = self._draw_noise(rng), np.ones(())
-        if noise.ndim == 2:
-            level = np.eye(noise.shape[1])
+        noise = self._draw_noise(rng)
+        level: Array = np.eye(noise.shape[1]) if noise.ndim == 2 else np.ones(())
         if noise.ndim == 2 and callable(self.noise):
-            level = np.linalg.qr(noise - noise.mean(axis=0), "r") / math.sqrt(len(noise))
+            level = np.linalg.qr(noise - noise.mean(axis=0))[1] / math.sqrt(len(noise))
         if self.background:
             tiny = np.dot(self._tiny_effects(noise.shape, rng), level)
             noise = math.sqrt(1 - self.background) * noise + math.sqrt(self.background) * tiny
