@@ -16,6 +16,8 @@ from .sources.background import LARGEST_RATIO, BackgroundStatistics
 from .sources.linear import LinearStatistics
 from .sources.rows import RowStatistics
 
+_MANY_SETS, _MOST_BESIDE_A_BACKGROUND = 5, 0.2
+
 
 def warn_about(posterior: Posterior, max_draws: int, describe: Callable[[int], str]) -> None:
     if posterior.disagreement > AGREEMENT:
@@ -71,6 +73,14 @@ def warn_about_rows(fitted: RowStatistics | BackgroundStatistics, posterior: Pos
             warn(
                 f"The background reached its limit of {LARGEST_RATIO:g} times the noise's "
                 "variance, so background_share_ is too low, and some sets may be background.",
+                FDRWarning,
+            )
+        chances = posterior.inclusion[rows.units.owners >= 0]
+        share = max(chances.mean(), sum(map(len, posterior.sets)) / chances.size)
+        if len(posterior.sets) >= _MANY_SETS and share > _MOST_BESIDE_A_BACKGROUND:
+            warn(
+                f"The signals or their sets take up {share:.0%} of the columns, which leaves too "
+                "few to tell them from a background, so some sets may be only its largest effects.",
                 FDRWarning,
             )
         return

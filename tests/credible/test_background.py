@@ -130,6 +130,13 @@ def test_clusters_stand_in_for_a_kinship_that_is_too_large(monkeypatch):
     assert clustered.background_share_ == pytest.approx(exact.background_share_, abs=0.08)
 
 
+def test_too_few_columns_to_learn_it_from_warn():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((500, 20))
+    with pytest.warns(FDRWarning, match="too few to tell them from a background"):
+        fit(X, 2 * X[:, :6].sum(axis=1) + rng.standard_normal(500))
+
+
 def test_the_limit_on_its_size_warns():
     with pytest.warns(FDRWarning, match="reached its limit"):
         fit(*relatives(share=0.99999, p=300))
