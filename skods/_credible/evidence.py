@@ -8,6 +8,7 @@ import numpy as np
 
 from .._utils.memory import require_memory
 from .._utils.typing import Array
+from .._utils.vectors import in_use
 from .statistics import Exact, Statistics
 from .units import similarities, spans
 
@@ -48,7 +49,7 @@ class Evidence(NamedTuple):
     @property
     def b(self) -> Array:
         """The scores of the empty model."""
-        used = np.flatnonzero(self.centre.any(axis=0))
+        used = in_use(self.centre)
         return self.scores + self.centre[:, used] @ self.gram[used]
 
 
@@ -83,7 +84,7 @@ def discounted(evidence: Evidence, exact: Exact, statistics: Statistics, ridge: 
     A quadratic overrates a column with few carriers, which would then crowd out other proposals.
     """
     gram, starts, likelihood = evidence.gram, evidence.starts, statistics.likelihood
-    active = np.flatnonzero(evidence.centre.any(axis=0))
+    active = in_use(evidence.centre)
     loadings = np.linalg.solve(
         gram[np.ix_(active, active)] + ridge * np.eye(active.size), gram[active]
     )

@@ -38,8 +38,11 @@ class Screen(NamedTuple):
     @property
     def chances(self) -> Array:
         """About the logarithm of each unit's probability, or more."""
-        lost = np.logaddexp(0.0, np.append(self.standing, 0.0))[self.owners]
-        return np.maximum(self.joining, self.replacing - lost)
+        return np.maximum(self.joining, self._standing_in)
+
+    @property
+    def _standing_in(self) -> Array:
+        return self.replacing - np.logaddexp(0.0, np.append(self.standing, 0.0))[self.owners]
 
     def up_to(self, count: int) -> Screen:
         """That of the first units, which hold all leads."""
@@ -50,8 +53,7 @@ class Screen(NamedTuple):
         """Whether an observation is clearly one, or could explain a signal away."""
         odds, is_outlier = self.joining.copy(), kinds == OUTLIER
         odds[leads] = self.standing
-        lost = np.logaddexp(0.0, np.append(self.standing, 0.0))[self.owners]
-        rivals = (self.replacing > self.joining + 1) & (self.replacing - lost > -_CLEAR_OUTLIER)
+        rivals = (self.replacing > self.joining + 1) & (self._standing_in > -_CLEAR_OUTLIER)
         return bool((is_outlier & ((odds > _CLEAR_OUTLIER) | rivals)).any())
 
     def candidates(self, kinds: Array, n_rows: float) -> Array:

@@ -12,6 +12,7 @@ from .._design import Design
 from .._utils.lazy import lazy
 from .._utils.memory import require_memory
 from .._utils.typing import Array
+from .._utils.vectors import in_use
 from .prior import SMALLEST_RIDGE, largest_ridge
 from .units import Units
 
@@ -153,7 +154,7 @@ class Statistics(ABC):
 
     @property
     def support(self) -> Array:
-        return np.flatnonzero(self.centre.any(axis=0))
+        return in_use(self.centre)
 
     @property
     def variance(self) -> float:

@@ -19,7 +19,7 @@ _PROBES, _LEVEL = 20, 2.5e-4
 _MORE_PROBES, _FIRST_LEVEL, _CHECK_LEVEL = 48, 0.015, 0.02
 
 
-class Evidence(NamedTuple):
+class _ScoreTest(NamedTuple):
     #: The mean squared z-score of the columns over that for independent noise.
     inflation: float = 1.0
     p_value: float = 1.0
@@ -49,7 +49,7 @@ def shows_more_than_a_missed_signal(
 
 def _score_test(
     design: Design, residual: Array, fitted: Array, least_squares: float, n_probes: int
-) -> Evidence:
+) -> _ScoreTest:
     """The score test of no background.
 
     The columns ``fitted`` are regressed out of the rows of ``residual`` first. Random residuals
@@ -57,7 +57,7 @@ def _score_test(
     fixes the noise, ``least_squares`` is the mean square that it gives each degree of freedom.
     """
     if np.count_nonzero(design.column_scale) < FEWEST_COLUMNS + fitted.size:
-        return Evidence()
+        return _ScoreTest()
     shares, counts, q = design.rows.shares, design.rows.counts, len(residual)
     noise = np.random.default_rng(0).standard_normal((n_probes, shares.size))
     noise *= np.divide(1, np.sqrt(shares), out=np.zeros(shares.size), where=shares > 0)
@@ -69,7 +69,7 @@ def _score_test(
     rank = design.rows.n_used - len(design.fixed) - rank
     squares = vectors**2 @ shares
     if rank < 10 or not squares.all():
-        return Evidence()
+        return _ScoreTest()
     # Repeated rows leave more degrees of freedom for the residual than there are rows.
     degrees = np.where(
         np.arange(squares.size) < q, rank + max(counts.sum() - design.rows.n_used, 0), rank
@@ -87,7 +87,7 @@ def _score_test(
         deflated - np.linalg.lstsq(others @ others.T, others @ deflated.T, 1e-12)[0].T @ others
     )
     best = min(plain, _test(deflated, q, rank), key=lambda result: result[1])
-    return Evidence(*best, (products[:q] ** 2).sum(axis=0))
+    return _ScoreTest(*best, (products[:q] ** 2).sum(axis=0))
 
 
 def _test(products: Array, q: int, rank: int) -> tuple[float, float]:

@@ -47,7 +47,8 @@ def estimate_whitening(
     values, vectors = np.linalg.eigh(residual * response.n_samples / (response.degrees - rank))
     spreads = np.sqrt(np.maximum(values, noise_floor(response, alpha_per_sigma) ** 2))
     whitening = (vectors / spreads).T @ whitening
-    sigma = math.exp(-np.log(np.linalg.qr(whitening.T)[1].diagonal() ** 2).mean() / 2)
+    triangle = np.asarray(np.linalg.qr(whitening.T, "r"))
+    sigma = math.exp(-np.log(triangle.diagonal() ** 2).mean() / 2)
     return sigma * whitening, sigma
 
 

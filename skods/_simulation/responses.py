@@ -39,7 +39,8 @@ class ResponseModel:
         noise = self._draw_noise(rng)
         level: Array = np.eye(noise.shape[1]) if noise.ndim == 2 else np.ones(())
         if noise.ndim == 2 and callable(self.noise):
-            level = np.linalg.qr(noise - noise.mean(axis=0))[1] / math.sqrt(len(noise))
+            triangle = np.asarray(np.linalg.qr(noise - noise.mean(axis=0), "r"))
+            level = triangle / math.sqrt(len(noise))
         if self.background:
             tiny = np.dot(self._tiny_effects(noise.shape, rng), level)
             noise = math.sqrt(1 - self.background) * noise + math.sqrt(self.background) * tiny

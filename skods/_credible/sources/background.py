@@ -11,6 +11,7 @@ from ..._design import Design
 from ..._utils.columns import NO_COLUMNS
 from ..._utils.progress import Progress
 from ..._utils.typing import Array
+from ..._utils.vectors import in_use
 from ..prior import POPULATION, SIGNAL, entry_odds
 from ..statistics import Exact, Statistics
 from .kinship import Kinship
@@ -159,7 +160,7 @@ class BackgroundStatistics(Statistics):
 
     def at(self, centre: Array) -> BackgroundStatistics:
         twin, rows, step = self._twin(), self.rows, (centre - self.centre) * self._unit
-        left, used = rows.residual + self._offset(rows), np.flatnonzero(step.any(axis=0))
+        left, used = rows.residual + self._offset(rows), in_use(step)
         for part in rows.batches(used.size):
             left -= step[:, used[part]] @ rows.rooted(used[part])
         twin._place(centre * self._unit, self._along(left))
