@@ -227,7 +227,7 @@ class DesignGram(Gram):
 
     def _dense_block(self, columns: Array) -> Gram:
         if not self._known.size:
-            return self._remember(columns, self.design.gram(columns))
+            return self.remember(columns, self.design.gram(columns))
         places = self._known.searchsorted(columns)
         known = self._known.take(places, mode="clip") == columns
         if np.count_nonzero(known) == known.size:
@@ -238,8 +238,9 @@ class DesignGram(Gram):
             whole = np.empty((columns.size, columns.size))
             _join(self._block.matrix, places[old], fresh, np.concatenate([old, new]), whole)
             fresh = whole
-        return self._remember(columns, fresh)
+        return self.remember(columns, fresh)
 
-    def _remember(self, columns: Array, block: Array) -> Gram:
+    def remember(self, columns: Array, block: Array) -> Gram:
+        """Keep the block of the sorted ``columns`` of the design."""
         self._known, self._block = columns, DenseGram(block, self.max_rank, (self.design, columns))
         return self._block

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
+from numba import types
 
 from .._storage import ALL, Storage
+from .._utils.jit import MATRIX, VECTOR
 from .._utils.typing import Array
 from .._utils.vectors import dot, full, greatest, least
 from .base import Design
@@ -15,6 +17,11 @@ SMALLEST, LARGEST = 1e-140, 1e140
 # A spread this small, relative to the mean, is rounding error in a constant.
 ROUNDING = 4 * np.finfo(np.float64).eps
 _ROUNDING_OF_MEANS = 1e-11
+
+#: X or its transpose, whether it is the transpose, the means, the inverse scales, and the roots of
+#: the rows' shares.
+Plain = tuple[Array, bool, Array, Array, Array]
+PLAIN = types.Tuple((MATRIX.copy(readonly=True), types.boolean, VECTOR, VECTOR, VECTOR))
 
 
 class ScaledDesign(Design):
@@ -53,6 +60,10 @@ class ScaledDesign(Design):
         spread = np.sqrt(np.maximum(squares - offset * offset, 0.0) if center else squares)
         design = cls(storage, rows, shift + offset if center else None, spread, standardize)
         return design, products * design.inverse_scale
+
+    def plain(self) -> Plain | None:
+        layout = self.storage.small_matrix()
+        return layout and (*layout, self.mean, self.inverse_scale, np.sqrt(self.rows.shares))
 
     def combine_columns(self, columns: Array, coefs: Array) -> Array:
         if not columns.size:

@@ -85,27 +85,12 @@ def inlined(function: Callable[..., Any]) -> Any:
     return kernel(function, no_cpython_wrapper=True, inline="always")
 
 
-class FixedTypes:
-    """A kernel whose arguments always have the same types.
-
-    Working out the types of tuples of arrays at each call would cost more than a short run.
-    """
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._dispatcher = kernel(function)
-        self._entry = function if numba.config.DISABLE_JIT else None
-
-    def __call__(self, *arguments: Any) -> Any:
-        if self._entry is None:
-            self._entry = self._dispatcher.compile(tuple(map(numba.typeof, arguments)))
-        return self._entry(*arguments)
-
-
 class Callback:
     """A function that compiled loops take as an argument without losing their disk cache."""
 
-    def __init__(self, function: Callable[..., Any], signature: Any) -> None:
+    def __init__(self, function: Callable[..., Any], signature: Any, **options: Any) -> None:
         self.function = function
+        self._options = options
         self.signature = signature
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -113,7 +98,7 @@ class Callback:
 
     @lazy
     def _dispatcher(self) -> Any:
-        return _dispatcher(self.function)
+        return _dispatcher(self.function, **self._options)
 
     @lazy
     def entry(self) -> Any:
@@ -128,6 +113,11 @@ class Callback:
         if numba.config.DISABLE_JIT:
             return self.function
         return types.CompileResultWAP(self._dispatcher.get_compile_result(self.signature))
+
+
+def typed_kernel(signature: Any) -> Callable[[Callable[..., Any]], Callback]:
+    """A large `kernel` as a `Callback`, so that it is compiled once whoever calls it."""
+    return partial(Callback, signature=signature, nogil=True, _nrt=False)
 
 
 def _callback_named(module: str, name: str, signature: Any) -> Callback:

@@ -42,6 +42,9 @@ class Polytope(NamedTuple):
     n_ordered: int = 0
 
 
+POLYTOPE = types.NamedTuple([VECTOR, VECTOR, types.int64], Polytope)
+
+
 class Term(ABC):
     """A convex function of ``size`` coefficients. One solve owns it, so it may hold scratch."""
 

@@ -7,15 +7,19 @@ cluster whenever the pattern would stop being optimal.
 """
 
 from .crossover import can_pivot, pivot, trace
+from .homotopy import NEARLY_FLAT
 from .quadratic import can_pivot_quadratic, proximal_step
+from .small import solve_small
 from .tableau import path_from_zero, suits_tableau
 
 __all__ = [
+    "NEARLY_FLAT",
     "can_pivot",
     "can_pivot_quadratic",
     "path_from_zero",
     "pivot",
     "proximal_step",
+    "solve_small",
     "suits_tableau",
     "trace",
 ]

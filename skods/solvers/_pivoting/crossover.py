@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from functools import lru_cache
 
 import numpy as np
 
@@ -14,13 +13,11 @@ from ...penalties._term import Polytope
 from .._problem import Point, Problem
 from .._run import Run
 from .events import Scratch
-from .homotopy import ARRIVED, PAUSED, UNBOUNDED, follow
+from .homotopy import ARRIVED, PAUSED, SCHEDULE, UNBOUNDED, follow
 from .side import Side
-from .start import Pattern, enter_faces, expand, matching_patterns
+from .start import Pattern, enter_faces, expand, matching_patterns, tie_breakers
 from .tableau import path_from_zero, suits_tableau
 
-# The two shifts shrink in turns. What is left of one keeps the other's pivots from tying.
-_SCHEDULE = (1 - 1e-5, 1 - 1e-5, 1.0, 1.0)
 _WORK_BETWEEN_CHECKS = 2e8
 _ROUNDING, _TABLEAU_ROUNDING = 1e-13, 1e-11
 # So few pivots gather no rounding error to speak of.
@@ -50,7 +47,7 @@ def pivot(
                 run.note(start.residual)
                 return start
         vertex, before = _Vertex(problem, start), run.n_iter
-        arrived = vertex.follow(_SCHEDULE, run, max_pivots)
+        arrived = vertex.follow(SCHEDULE, run, max_pivots)
         if arrived and is_part and run.n_iter - before <= _FEW:
             return Point(vertex.pair[0], vertex.pair[1], *start[2:4], 0.0, 0.0)
         if vertex.is_unbounded and problem.penalty.may_be_infinite:
@@ -72,7 +69,7 @@ def trace(problem: Problem, start: Point, alphas: Array, run: Run) -> Array:
     pairs, most = np.empty((alphas.size, 2, problem.size)), 100 + 10 * problem.size
     with np.errstate(all="ignore"):
         vertex, reached = _Vertex(problem, start), 1.0
-        if not vertex.follow(_SCHEDULE, run, most):
+        if not vertex.follow(SCHEDULE, run, most):
             return pairs[:0]
         for index, scale in enumerate((problem.alpha / alphas).tolist()):
             np.multiply(problem.b, reached - scale, vertex.v.shift)
@@ -81,12 +78,6 @@ def trace(problem: Problem, start: Point, alphas: Array, run: Run) -> Array:
             pairs[index], reached = vertex.pair, scale
             pairs[index, 0] /= scale
     return pairs
-
-
-@lru_cache(maxsize=64)
-def _noise(size: int) -> Array:
-    """It separates duplicate columns, and is the same every time."""
-    return 1e-7 * np.sin(np.arange(1, size + 1) ** 2.0)
 
 
 def _sums_by_rank(side: Side, rows: Array) -> Array:
@@ -115,7 +106,7 @@ class _Vertex:
         if w.count != v.count or not self._install(w, v):
             self._install(*matching_patterns(gram, norms, w, v))
         self.pair = np.empty((2, size))
-        enter_faces((self.w, self.v), self.scratch, problem.b, _noise(size))
+        enter_faces.entry((self.w, self.v), self.scratch, problem.b, tie_breakers(size))
 
     @property
     def count(self) -> int:
@@ -164,7 +155,7 @@ class _Vertex:
                 run.note(self.residual)
             affordable = int(_WORK_BETWEEN_CHECKS / ((count + 100) * len(gram))) + 1
             budget = min(affordable, 200 + 2 * count, deadline - run.n_iter)
-            status, pivots = follow(*arguments, budget, self.pair)
+            status, pivots = follow.entry(*arguments, budget, self.pair)
             run.n_iter += pivots
             self.age += pivots
             if status != PAUSED or run.n_iter >= deadline:

@@ -10,8 +10,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numba import types
 
-from ..._utils.jit import inlined, inner_kernel
+from ..._utils.jit import INDICES, VECTOR, inlined, inner_kernel
 from ..._utils.typing import Array
 from ..._utils.vectors import sort_descending
 from .side import Side
@@ -45,6 +46,9 @@ class Scratch(NamedTuple):
         drift, chosen, keys = short[0], short[1], short[2]
         spare_order = np.zeros(norms.size, np.int64)
         return cls(norms, speed, drift, chosen, sums, column, keys, spare_keys, spare_order)
+
+
+SCRATCH = types.NamedTuple([VECTOR] * 8 + [INDICES], Scratch)
 
 
 @inner_kernel

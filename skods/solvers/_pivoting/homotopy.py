@@ -5,15 +5,20 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numba import types
 
-from ..._utils.jit import FixedTypes, inlined, inner_kernel
+from ..._utils.jit import MATRIX, VECTOR, inlined, inner_kernel, typed_kernel
 from ..._utils.typing import Array
 from ..._utils.vectors import accumulate, combine_rows, dot_rows, mix
 from .basis import add_constraint, drop_constraint, drop_variable, eliminate
-from .events import Scratch, move_to_event
-from .side import Side, cluster_sums, merge, move_slot, split, write_vector
+from .events import SCRATCH, Scratch, move_to_event
+from .side import SIDES, Side, cluster_sums, merge, move_slot, split, write_vector
 
 ARRIVED, PAUSED, UNBOUNDED, STUCK = range(4)
+#: The two shifts shrink in turns. What is left of one keeps the other's pivots from tying.
+SCHEDULE = (1 - 1e-5, 1 - 1e-5, 1.0, 1.0)
+#: With at most this many distinct lambdas, few pivots are spent on reordering.
+NEARLY_FLAT = 8
 
 
 @inner_kernel
@@ -91,7 +96,10 @@ def _transpose(inverse: Array, k: int) -> None:
             inverse[i, j], inverse[j, i] = inverse[j, i], inverse[i, j]
 
 
-@FixedTypes
+_PROGRESS = VECTOR, types.int64, MATRIX
+
+
+@typed_kernel(types.UniTuple(types.int64, 2)(MATRIX, SIDES, MATRIX, SCRATCH, *_PROGRESS))
 def follow(
     gram: Array,
     sides: tuple[Side, Side],

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ..._utils.jit import inner_kernel
+from numba import types
+
+from ..._utils.jit import INDICES, MATRIX, VECTOR, inner_kernel
 from ..._utils.typing import Array
 from ..._utils.vectors import accumulate, assign
 
@@ -35,6 +37,12 @@ class Side(NamedTuple):
     positive: bool
     #: The sign with which A times this vector enters the other side's gradient.
     orientation: float
+
+
+_ARRAYS = [INDICES] * 4 + [VECTOR, MATRIX] + [VECTOR] * 5
+SIDES = types.UniTuple(
+    types.NamedTuple([*_ARRAYS, types.int64, types.boolean, types.float64], Side), 2
+)
 
 
 @inner_kernel

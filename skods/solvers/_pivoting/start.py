@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
+from numba import types
 
 from ..._utils.columns import NO_COLUMNS
-from ..._utils.jit import FixedTypes, kernel
+from ..._utils.jit import VECTOR, kernel, typed_kernel
 from ..._utils.typing import Array
 from ..._utils.vectors import accumulate, combine_rows, full, mix
 from ...penalties._term import Polytope
-from .events import Scratch, next_split
-from .side import Side
+from .events import SCRATCH, Scratch, next_split
+from .side import SIDES, Side
 
 # The share of the way to the edge of a face that a first gradient may go.
 _INSIDE = 1.0 - 1e-6
@@ -161,7 +164,13 @@ def enter_face(side: Side, scratch: Scratch, wanted: Array) -> None:
             gradient[order[position]] += _INSIDE * reach * drift[order[position]]
 
 
-@FixedTypes
+@lru_cache(maxsize=64)
+def tie_breakers(size: int) -> Array:
+    """Noise that separates duplicate columns, and is the same every time."""
+    return 1e-7 * np.sin(np.arange(1, size + 1) ** 2.0)
+
+
+@typed_kernel(types.void(SIDES, SCRATCH, VECTOR, VECTOR))
 def enter_faces(sides: tuple[Side, Side], scratch: Scratch, b: Array, noise: Array) -> None:
     """Set both gradients near the true ones, and the shifts to the difference."""
     for index in range(2):

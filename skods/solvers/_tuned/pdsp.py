@@ -10,7 +10,7 @@ from ..._utils.typing import Array, exported_from
 from ..._utils.vectors import dot, greatest
 from .._base import Solver
 from .._modelled import approach, can_model, follow_stretch, solve_by_models
-from .._pivoting import can_pivot, can_pivot_quadratic, pivot
+from .._pivoting import NEARLY_FLAT, can_pivot, can_pivot_quadratic, pivot, solve_small
 from .._problem import Point, Problem
 from .._run import Run
 from .._semismooth import can_use_semismooth, semismooth
@@ -26,8 +26,6 @@ from .working_set import solve_on_working_set
 _ROUGH, _ROUGHEST = 1e-2, 0.1
 # Columns count as correlated when A's largest eigenvalue is this many times its diagonal.
 _CORRELATED = 6.0
-# With at most this many distinct lambdas, few pivots are spent on reordering.
-_NEARLY_FLAT = 8
 # On a working set this small, and with this few columns at a bound, pivots beat any set-up.
 _SMALL, _FEW = 128, 30
 # Larger inversions are slow, and cannot be interrupted.
@@ -70,6 +68,9 @@ class PDSP(Solver):
         if can_model(problem):
             start = approach(problem, start, run)
         if problem.gram.apply_kernel is None and _allows_working_set(problem):
+            start = solve_small(problem, start, run)
+            if start.residual <= run.tol:
+                return start
             return solve_on_working_set(problem, start, run, _escalate)
         return _escalate(problem, start, run, None)
 
@@ -174,7 +175,7 @@ def _first_pivots(problem: Problem, point: Point, is_part: bool) -> int:
     assert f is not None and g is not None
     if problem.is_separable:
         return plenty
-    nearly_flat = max(f.n_ordered, g.n_ordered) <= _NEARLY_FLAT
+    nearly_flat = max(f.n_ordered, g.n_ordered) <= NEARLY_FLAT
     if is_part and problem.size <= _SMALL:
         # Each column that enters may have to pass all the others, unless their levels are flat.
         bounds = problem.alpha * g.levels[-1] * g.weights
