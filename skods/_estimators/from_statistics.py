@@ -8,8 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._storage import Storage
-from .._summaries import read_statistics
-from .._summaries.by_label import in_fitted_order
 from .._utils.parameters import ParameterError, check_choice, check_flag
 from .._utils.typing import Array, Matrix
 from .._utils.warnings import FDRWarning, warn
@@ -82,6 +80,8 @@ class StatisticsSelector(FamilySelector):
         """
         settings = self._settings()
         self._check_parameters()
+        from .._summaries import read_statistics  # slow to import, and most fits have rows
+
         self._refuse_what_needs_rows()
         fills = check_choice("missing", vars(self)["missing"], ("raise", "mean")) == "mean"
         response, comparison = read_statistics(
@@ -117,5 +117,7 @@ class StatisticsSelector(FamilySelector):
         """The z-scores may have been of only some of X's columns, and in another order."""
         names = getattr(self, "feature_names_in_", self._other_names)
         if self._compared_scores is not None and names is not None and not names_are_checked:
+            from .._summaries.by_label import in_fitted_order
+
             X = in_fitted_order(X, names, ~np.isnan(self._compared_scores[0]), self._variants)
         return super()._open(X, names_are_checked)

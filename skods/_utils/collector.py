@@ -8,11 +8,15 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def collector_paused() -> Iterator[None]:
+def collector_paused(is_lasting: bool = False) -> Iterator[None]:
+    """What is made meanwhile ``is_lasting`` if little of it is garbage."""
     was_collecting = gc.isenabled()
     gc.disable()
     try:
         yield
     finally:
+        if is_lasting and not gc.get_freeze_count():
+            gc.freeze()
+            gc.unfreeze()  # into the oldest generation, without the two passes that lead there
         if was_collecting:
             gc.enable()

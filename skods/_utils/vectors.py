@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .jit import kernel
+from .jit import inner_kernel, kernel
 from .lanes import load, n_lanes, total, zeros
 from .typing import Array
 
@@ -113,7 +113,7 @@ def dot_rows(matrix: Array, x: Array, out: Array) -> None:
         out[i], out[places[1]], out[places[2]], out[places[3]] = t0, t1, t2, t3
 
 
-@kernel
+@inner_kernel
 def sort_descending(keys: Array, order: Array, spare_keys: Array, spare_order: Array) -> None:
     """Sort ``keys`` and carry ``order`` along.
 

@@ -50,9 +50,7 @@ class SortedL1(CompiledNorm):
 def _prox(x: Array, step: float, data: ProxData, out: Array) -> None:
     lambdas, order, floor = data
     size = x.size
-    scratch = np.empty(2 * size)
-    keys, sums = scratch[:size], scratch[size:]
-    ends = np.empty(size, np.int64)
+    keys, sums, ends = np.empty(size), np.empty(size), np.empty(size, np.int64)
 
     # Entries under the smallest threshold end at zero in any order, so they need no sorting.
     cutoff = step * lambdas[size - 1]
@@ -64,7 +62,7 @@ def _prox(x: Array, step: float, data: ProxData, out: Array) -> None:
         if magnitude > cutoff:
             order[i], order[live], keys[live] = order[live], j, magnitude
             live += 1
-    sort_descending(keys[:live], order[:live], sums, ends)
+    sort_descending(keys[:live], order, sums, ends)
 
     # Pool adjacent blocks on a stack until their means decrease.
     depth = 0
