@@ -19,7 +19,7 @@ Refit = Optional[tuple[Array, float, Any]]
 # Refitting more columns than this would rival the fit itself.
 _MOST_REFITTED = 1000
 # Solving would be felt in a small fit, so a small system is kept until its solution is wanted.
-_MOST_UNSOLVED = 100
+_MOST_UNSOLVED = 200
 
 
 class _Equations(NamedTuple):

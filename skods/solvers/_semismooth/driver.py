@@ -12,6 +12,7 @@ from .._problem import Point, Problem
 from .._run import Run
 from .faces import has_shape, shape_of
 from .loop import ARGUMENT, CENTRE, ERROR, GOAL, N_ROWS, PAIR, TIGHTENING, newton_loop
+from .system import system_and_room
 
 # Larger systems are slow, and a step cannot be interrupted.
 _LARGEST = 1500
@@ -49,10 +50,9 @@ def semismooth(problem: Problem, start: Point, run: Run, target: float, most: in
     state, scalars = _first_state(problem, start)
     unit = scalars.item(GOAL)
     scalars[GOAL] *= (_COARSE if target > 1e-3 else _FINE) * target
-    # Rows whose length is a power of two would compete for the same places in the cache.
-    system = np.empty((capacity, capacity | 4))
+    system, tiles = system_and_room(capacity, min(size, capacity))
     scratch = np.empty((capacity + 4 if kernels.needs_scratch else 0, matrix.shape[1]))
-    rooms = system, scratch, np.empty((4, 2 * size), np.int64)
+    rooms = system, scratch, np.empty((4, 2 * size), np.int64), tiles
     arguments = operands, (shape_of(f), shape_of(g)), state, scalars, rooms
 
     best, deadline = start, min(run.n_iter + most, run.max_iter)

@@ -64,10 +64,10 @@ def _newton_step(
     shapes: tuple[Shape, Shape],
     state: Array,
     scalars: Array,
-    rooms: tuple[Array, Array, Array],
+    rooms: tuple[Array, Array, Array, Array],
 ) -> bool:
     """Set the step in w and v along their faces, unless those are too large for the system."""
-    (system, scratch, indices), size = rooms, state.shape[1] // 2
+    (system, scratch, indices, tiles), size = rooms, state.shape[1] // 2
     pair, pull, error, step = state[PAIR], state[_PULL], state[_ERROR], state[_STEP]
     count = 0
     for j in range(2 * size):
@@ -97,7 +97,7 @@ def _newton_step(
     for i in range(count):
         members[i] += size * (i < n_of_v)
         solution[slots[i]] -= entries[i] * error[members[i]]
-    factorise(system, split, n_slots, of_w, indices[0], inverses)
+    factorise(system, split, n_slots, of_w, indices[0], inverses, tiles)
     solve(system, split, n_slots, indices[0], inverses, solution)
     for i in range(count):
         step[members[i]] = entries[i] * solution[slots[i]]
@@ -132,7 +132,7 @@ def _move_centre(state: Array, scalars: Array) -> None:
 
 
 _FUNCTIONS = (APPLY, APPLY, TANGENT, PROJECT, PROX, PROX)
-_ROOMS = types.Tuple((MATRIX, MATRIX, INDEX_MATRIX))
+_ROOMS = types.Tuple((MATRIX, MATRIX, INDEX_MATRIX, VECTOR))
 _DATA = (OPERANDS, types.UniTuple(SHAPE, 2), MATRIX, VECTOR, _ROOMS, types.int64)
 
 
@@ -148,7 +148,7 @@ def newton_loop(
     shapes: tuple[Shape, Shape],
     state: Array,
     scalars: Array,
-    rooms: tuple[Array, Array, Array],
+    rooms: tuple[Array, Array, Array, Array],
     steps: int,
 ) -> int:
     """Take up to ``steps`` steps towards the goal. Returns how many, or -1 if it cannot go on."""
