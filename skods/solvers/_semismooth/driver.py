@@ -40,7 +40,10 @@ def can_use_semismooth(problem: Problem) -> bool:
 
 
 def semismooth(problem: Problem, start: Point, run: Run, target: float, most: int = 400) -> Point:
-    """The best point that at most so many steps reach."""
+    """The best point that at most so many steps reach.
+
+    A rough ``target`` is for a working set, and only the w and v of its answer may be real.
+    """
     gram, f, g, size = problem.gram, problem.penalty, problem.constraint, problem.size
     kernels, matrix, capacity = gram.second_order, gram.matrix, min(2 * size, _LARGEST)
     assert kernels and gram.apply_kernel and f.prox_kernel and g.prox_kernel
@@ -68,7 +71,10 @@ def semismooth(problem: Problem, start: Point, run: Run, target: float, most: in
             target = run.tol / 2
             scalars[GOAL] = _FINE * target * unit
             continue
-        point = problem.evaluate(state[PAIR, :size].copy(), state[PAIR, size:].copy())
+        w, v = state[PAIR, :size].copy(), state[PAIR, size:].copy()
+        if taken < steps and target > run.tol and gram.is_linear:
+            return start._replace(w=w, v=v, residual=target)
+        point = problem.evaluate(w, v)
         best = point if point.residual < best.residual else best
         run.note(best.residual)
         if best.residual <= target:
