@@ -19,13 +19,12 @@ _MOSTLY_EXPLAINED = 0.1  # of a column's spread is left
 class AdjustedDesign(Design):
     """What least squares on the covariates leaves of each column. Their own columns are zero."""
 
-    def __init__(self, base: Design, fixed: FixedPart, standardize: bool) -> None:
+    def __init__(self, base: Design, fixed: FixedPart, loadings: Array, standardize: bool) -> None:
         super().__init__(base.storage, base.rows)
         self._base, self._part = base, fixed
         self.fixed = np.vstack([base.fixed, fixed.basis])
-        self._loadings = np.empty((0, self.n_features))
-        if len(fixed.basis):
-            self._loadings = base.correlate(fixed.basis)
+        #: The correlations of the base's columns with the basis of the covariates.
+        self._loadings = loadings
         left = base.column_scale**2 - np.einsum("ij,ij->j", self._loadings, self._loadings)
         varies = left > _EXPLAINED * base.column_scale**2
         varies[fixed.covariates] = False

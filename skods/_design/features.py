@@ -97,11 +97,12 @@ class Features:
         """Z on the rows of ``fixed``, and ``Z'vector / n`` for a vector orthogonal to it."""
         vector = np.zeros(self.storage.n_rows) if vector is None else vector
         design: Design
-        design, b = ScaledDesign.scan(
-            self.storage, fixed.rows, vector, self.center, self.standardize
+        vectors = np.vstack([vector, fixed.basis]) if len(fixed.basis) else vector[None]
+        design, b, loadings = ScaledDesign.scan(
+            self.storage, fixed.rows, vectors, self.center, self.standardize
         )
         if self.covariates.size:
-            design = AdjustedDesign(design, fixed, self.standardize)
+            design = AdjustedDesign(design, fixed, loadings, self.standardize)
             b *= design.factors
         if self.groups is not None and self.groups.ranks.max() > 1:
             design = GroupedDesign(design, self.groups)

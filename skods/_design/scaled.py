@@ -40,13 +40,16 @@ class ScaledDesign(Design):
 
     @classmethod
     def scan(
-        cls, storage: Storage, rows: Rows, vector: Array, center: bool, standardize: bool
-    ) -> tuple[ScaledDesign, Array]:
-        """The design and its correlations with a centred ``vector``, from one pass over X."""
+        cls, storage: Storage, rows: Rows, vectors: Array, center: bool, standardize: bool
+    ) -> tuple[ScaledDesign, Array, Array]:
+        """The design, and its correlations with the first of the centred ``vectors`` and the rest."""
         shift = np.zeros(storage.n_features)
         if center:
             shift = storage.take(slice(rows.anchor, rows.anchor + 1), slice(None))[0]
-        moments = storage.moments(shift, rows.shares, vector)
+        several = len(vectors) > 1
+        moments = storage.moments_and_products(shift, rows.shares, vectors) if several else None
+        if moments is None:
+            moments = storage.moments(shift, rows.shares, vectors[0])
         offset, squares, products, sizes = moments[0], moments[1], moments[2], moments[3]
         if not (greatest(sizes) <= LARGEST and least(sizes) >= SMALLEST):
             storage.reject_non_finite(sizes)
@@ -59,7 +62,13 @@ class ScaledDesign(Design):
             storage.reject_coded_missing((squares - 2 * sizes > 1e4 * smallest - 1) | (shift < 0))
         spread = np.sqrt(np.maximum(squares - offset * offset, 0.0) if center else squares)
         design = cls(storage, rows, shift + offset if center else None, spread, standardize)
-        return design, products * design.inverse_scale
+        first = products * design.inverse_scale
+        if not several:
+            return design, first, np.empty((0, first.size))
+        if len(moments) == 4:
+            return design, first, design.correlate(vectors[1:])
+        moments[4:] *= design.inverse_scale
+        return design, first, moments[4:]
 
     def plain(self) -> Plain | None:
         layout = self.storage.small_matrix()

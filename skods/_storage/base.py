@@ -64,6 +64,13 @@ class Storage(ABC):
     def correlate(self, shift: Array, vectors: Array) -> Array:
         """``vectors @ (X - shift)``."""
 
+    def moments_and_products(self, shift: Array, weights: Array, vectors: Array) -> Array | None:
+        """`moments` for the first vector, above weighted products with the rest, if one pass can.
+
+        The vectors are orthogonal to whatever ``shift`` takes off.
+        """
+        return None
+
     def scaled(
         self,
         rows: Array | slice,

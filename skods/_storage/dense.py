@@ -111,12 +111,21 @@ class DenseStorage(Storage):
         sweep = passes.moments_by_columns if self._by_columns else passes.moments_by_rows
         return self._sweep(sweep, shift, (weights, y), 2, 4)
 
-    def correlate(self, shift: Array, vectors: Array) -> Array:
+    def _suits_tallies(self, vectors: Array) -> bool:
         is_large = self.has_codes and self.X.size > _LARGE and self.X.flags.c_contiguous
-        if is_large and len(vectors) >= tallies.FEWEST:
+        return is_large and len(vectors) >= tallies.FEWEST
+
+    def moments_and_products(self, shift: Array, weights: Array, vectors: Array) -> Array | None:
+        if self._suits_tallies(vectors) and self.fill is None and weights.min() == weights.max():
+            with suppress(tallies.NotCalls):
+                return weights[0] * tallies.counted_sums(self, shift, vectors)
+        return None
+
+    def correlate(self, shift: Array, vectors: Array) -> Array:
+        if self._suits_tallies(vectors):
             with suppress(tallies.NotCalls):
                 read = partial(tallies.encoded, self.X, self.fill is not None)
-                return tallies.correlate(self, read, np.array([0.0, 0, 1, 2]), shift, vectors)
+                return tallies.correlate(self, read, tallies.INT8_VALUES, shift, vectors)
         is_long = self._by_columns and self.n_rows > _LONG
         if len(vectors) > (_MOST_ON_LONG if is_long else _MOST_SWEPT):
             return self._multiply(shift, None, vectors)

@@ -25,6 +25,8 @@ FEWEST = 6
 _ROWS, _COLUMNS = 1280, 4096
 _DOZEN = 3 * LANES
 _TABLE = 256 * _DOZEN
+#: What the codes of an int8 array stand for.
+INT8_VALUES = np.array([0.0, 0.0, 1.0, 2.0])
 _MARKS = np.array([0.0, 1.0, 0.0, 0.0])
 
 
@@ -124,6 +126,40 @@ def correlate(storage: Storage, read: Reader, values: Array, shift: Array, vecto
             out[:, piece] += marks.reshape(-1, width)[:count] * storage.fill[piece]
 
     run_pieces(task, slices(storage.n_features, _COLUMNS), storage.n_stored)
+    return out
+
+
+@kernel
+def _count(codes: Array, lo: int, counts: Array) -> None:
+    """From column ``lo`` on, add up the low bits of the codes, and the high ones."""
+    for i in range(2 * len(codes)):
+        bit, row, target = i % 2, codes[i // 2], counts[i % 2, lo:]
+        for j in range(row.size):
+            bits = np.uint8(np.uint8(row[j] >> 1 if bit else row[j]) & 0x55)
+            pairs = np.uint8(np.uint8(bits + (bits >> 2)) & 0x33)
+            target[j] += np.uint8(np.uint8(pairs + (pairs >> 4)) & 0x0F)
+
+
+def counted_sums(storage: Storage, shift: Array, vectors: Array) -> Array:
+    """`Storage.moments_and_products` of an int8 array, for weights of 1."""
+    X, counts = storage.X, np.zeros((2, storage.n_features), np.int32)
+
+    def read(rows: slice, piece: slice) -> Array:
+        codes = encoded(X, False, rows, piece)
+        _count(codes, piece.start, counts)
+        return codes
+
+    products = correlate(storage, read, INT8_VALUES, shift, vectors)
+    padding = np.int32(-len(X) % 16)  # copies of the last row
+    twos, others = counts[0] - padding * (X[-1] == 2), counts[1] - padding * (X[-1] > 0)
+    out = np.zeros((len(vectors) + 3, storage.n_features))
+    out[2], out[4:] = products[0], products[1:]
+    for value, count in enumerate((len(X) - others, others - twos, twos)):
+        deviations = value - shift
+        sums = count * deviations
+        out[0] += sums
+        out[1] += sums * deviations
+        out[3] += np.abs(sums)
     return out
 
 

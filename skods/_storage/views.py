@@ -11,6 +11,7 @@ import numpy as np
 from .._utils.typing import Array
 from .base import ALL, Storage
 from .decoded import GatheredRows
+from .dense import DenseStorage
 from .variants import Variants
 
 
@@ -119,6 +120,22 @@ class StackedStorage(Storage):
 
     def moments(self, shift: Array, weights: Array, y: Array) -> Array:
         return np.hstack([part.moments(shift[own], weights, y) for part, own in self._spans])
+
+    def moments_and_products(self, shift: Array, weights: Array, vectors: Array) -> Array | None:
+        largest, span = max(self._spans, key=lambda held: held[0].n_stored)
+        others = [(part, own) for part, own in self._spans if own != span]
+        if not all(isinstance(part, DenseStorage) for part, _ in others):
+            return None
+        sums = largest.moments_and_products(shift[span], weights, vectors)
+        if sums is None:
+            return None
+        out = np.empty((len(sums), self.n_features))
+        out[:, span] = sums
+        for part, own in others:
+            out[:4, own] = part.moments(shift[own], weights, vectors[0])
+            with np.errstate(all="ignore"):  # the moments will show a bad entry
+                out[4:, own] = part.correlate(shift[own], weights * vectors[1:])
+        return out
 
     def correlate(self, shift: Array, vectors: Array) -> Array:
         return np.hstack([part.correlate(shift[own], vectors) for part, own in self._spans])

@@ -164,7 +164,8 @@ def test_ctrl_c_stops_the_chains():
     script = """
         import signal
         signal.signal(signal.SIGINT, signal.default_int_handler)
-        skods._credible.posterior.AGREEMENT = -1
+        from skods._credible import posterior
+        posterior.AGREEMENT = -1
         model = skods.CredibleSetSelector(max_draws=10**12, n_jobs=2, verbose=1)
         try:
             model.fit(X, y)
