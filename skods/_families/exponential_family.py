@@ -115,7 +115,8 @@ class IndependentRows(ProfiledLikelihood):
 
     def _adjusted(self, profile: Profile, vectors: Array) -> Array:
         """What weighted least squares on the fixed part leaves of a vector, or of each row."""
-        return vectors - (vectors @ (profile.projector * profile.weights).T) @ self.fixed
+        explained = (vectors @ (profile.projector * profile.weights).T) @ self.fixed
+        return np.subtract(vectors, explained, out=explained)
 
     def curve(self, profile: Profile, vectors: Array) -> Array:
         return profile.weights * self._adjusted(profile, vectors)
@@ -123,13 +124,14 @@ class IndependentRows(ProfiledLikelihood):
     def derivatives(
         self, profile: Profile, block: Array, direction: Array, convex: bool
     ) -> tuple[Array, Array]:
-        adjusted = self._adjusted(profile, block)
-        bending = self.curve(profile, direction) * self.family.skew(profile.mean)
-        rooted = adjusted * np.sqrt(profile.weights)
-        if convex:
-            adjusted = adjusted[:, bending < 0] * np.sqrt(-bending[bending < 0])
-            return rooted @ rooted.T, -(adjusted @ adjusted.T)
-        return rooted @ rooted.T, (adjusted * bending) @ adjusted.T
+        rooted = self._adjusted(profile, block)
+        rooted *= np.sqrt(profile.weights)
+        bending = self._adjusted(profile, direction) * self.family.skew(profile.mean)
+        if not convex:
+            return rooted @ rooted.T, (rooted * bending) @ rooted.T
+        bent = rooted.compress(bending < 0, axis=1)
+        bent *= np.sqrt(-bending[bending < 0])
+        return rooted @ rooted.T, -(bent @ bent.T)
 
     def packed(self, profile: Profile, block: Array) -> Array:
         base = self.offset + profile.fixed_coef @ self.fixed

@@ -51,8 +51,12 @@ class Model(ABC):
 
 def can_model(problem: Problem) -> bool:
     """Whether the operator and the norms suit."""
+    return problem.gram.is_coupled and has_plain_norms(problem)
+
+
+def has_plain_norms(problem: Problem) -> bool:
     f, g = problem.penalty, problem.constraint
-    if not problem.gram.is_coupled or f.positive or f.free.size or g.free.size:
+    if f.positive or f.free.size or g.free.size:
         return False
     if f.membership is None or g.membership is None:
         return bool(f.polytope() and g.polytope())
