@@ -29,6 +29,8 @@ _ROOMY, _FEW = 0.8, 120
 _COARSE, _FINE = 2.0, 0.2
 # One step length serves all columns, so their mean squares may differ by at most this factor.
 _MOST_SPREAD = 1e3
+# Without convexity the steps can wander. Their error is looked at so often, and must halve so soon.
+_LOOK, _PATIENCE = 10, 30
 
 
 def can_use_semismooth(problem: Problem) -> bool:
@@ -60,11 +62,15 @@ def semismooth(problem: Problem, start: Point, run: Run, target: float, most: in
 
     best, deadline = start, min(run.n_iter + most, run.max_iter)
     longest = 1 + int(_WORK_BETWEEN_CHECKS / (capacity**3 / 24 + 10 * gram.cost))
+    record, since = math.inf, run.n_iter
     while run.n_iter < deadline:
-        steps = min(longest, deadline - run.n_iter)
+        look = _LOOK if record < math.inf else _PATIENCE
+        steps = min(longest, most if gram.is_linear else look, deadline - run.n_iter)
         taken = newton_loop.compiled(*(x.compiled for x in callbacks), *arguments, steps)
         run.n_iter += max(taken, 1)
-        if taken < 0:
+        if scalars[ERROR] < record / 2:
+            record, since = scalars.item(ERROR), run.n_iter
+        if taken < 0 or (taken == steps and not gram.is_linear and run.n_iter - since >= _PATIENCE):
             break
         is_roomy = np.count_nonzero(state[PAIR]) <= min(_ROOMY * size, _FEW)
         if taken < steps and target > run.tol and is_roomy:
