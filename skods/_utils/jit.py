@@ -11,6 +11,7 @@ import numba
 from numba import types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
+from numba.extending import is_jitted
 
 from .collector import collector_paused
 from .lazy import lazy
@@ -69,6 +70,11 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
     return _dispatcher(function, nogil=True, no_cfunc_wrapper=True, _nrt=False, **options)
 
 
+def shared_kernel(function: Callable[..., Any]) -> Any:
+    """A kernel that a `Callback` can point to."""
+    return _dispatcher(function, nogil=True, _nrt=False)
+
+
 def inner_kernel(function: Callable[..., Any]) -> Any:
     """A kernel for other kernels only. It has no entry from Python, which is slow to compile.
 
@@ -88,9 +94,8 @@ def inlined(function: Callable[..., Any]) -> Any:
 class Callback:
     """A function that compiled loops take as an argument without losing their disk cache."""
 
-    def __init__(self, function: Callable[..., Any], signature: Any, **options: Any) -> None:
+    def __init__(self, function: Callable[..., Any], signature: Any) -> None:
         self.function = function
-        self._options = options
         self.signature = signature
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -98,7 +103,7 @@ class Callback:
 
     @lazy
     def _dispatcher(self) -> Any:
-        return _dispatcher(self.function, **self._options)
+        return self.function if is_jitted(self.function) else _dispatcher(self.function)
 
     @lazy
     def entry(self) -> Any:
@@ -116,8 +121,8 @@ class Callback:
 
 
 def typed_kernel(signature: Any) -> Callable[[Callable[..., Any]], Callback]:
-    """A large `kernel` as a `Callback`, so that it is compiled once whoever calls it."""
-    return partial(Callback, signature=signature, nogil=True, _nrt=False)
+    """A large kernel with one signature, which is compiled once whoever calls it."""
+    return lambda function: Callback(shared_kernel(function), signature)
 
 
 def _callback_named(module: str, name: str, signature: Any) -> Callback:

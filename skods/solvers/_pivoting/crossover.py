@@ -15,7 +15,7 @@ from .._run import Run
 from .events import Scratch
 from .homotopy import ARRIVED, PAUSED, SCHEDULE, UNBOUNDED, follow
 from .side import Side
-from .start import Pattern, enter_faces, expand, matching_patterns, tie_breakers
+from .start import Pattern, enter_face, expand, matching_patterns, tie_breakers
 from .tableau import path_from_zero, suits_tableau
 
 _WORK_BETWEEN_CHECKS = 2e8
@@ -106,7 +106,8 @@ class _Vertex:
         if w.count != v.count or not self._install(w, v):
             self._install(*matching_patterns(gram, norms, w, v))
         self.pair = np.empty((2, size))
-        enter_faces.entry((self.w, self.v), self.scratch, problem.b, tie_breakers(size))
+        for side in self.w, self.v:
+            enter_face.entry(side, self.scratch, self._true_gradient(side), tie_breakers(size))
 
     @property
     def count(self) -> int:

@@ -12,7 +12,7 @@ from ..._utils.typing import Array
 from ..._utils.vectors import accumulate, combine_rows, dot_rows, mix
 from .basis import add_constraint, drop_constraint, drop_variable, eliminate
 from .events import SCRATCH, Scratch, move_to_event
-from .side import SIDES, Side, cluster_sums, merge, move_slot, split, write_vector
+from .side import SIDE, Side, cluster_sums, merge, move_slot, split, write_vector
 
 ARRIVED, PAUSED, UNBOUNDED, STUCK = range(4)
 #: The two shifts shrink in turns. What is left of one keeps the other's pivots from tying.
@@ -96,10 +96,10 @@ def _transpose(inverse: Array, k: int) -> None:
             inverse[i, j], inverse[j, i] = inverse[j, i], inverse[i, j]
 
 
-_PROGRESS = VECTOR, types.int64, MATRIX
+_ARGUMENTS = MATRIX, types.UniTuple(SIDE, 2), MATRIX, SCRATCH, VECTOR, types.int64, MATRIX
 
 
-@typed_kernel(types.UniTuple(types.int64, 2)(MATRIX, SIDES, MATRIX, SCRATCH, *_PROGRESS))
+@typed_kernel(types.UniTuple(types.int64, 2)(*_ARGUMENTS))
 def follow(
     gram: Array,
     sides: tuple[Side, Side],

@@ -229,8 +229,7 @@ class Pivots:
         sides, rooms, size = tuple(self._sides), tuple(self._rooms), self._levels.size
         sides[1].levels[:] = alpha * self._levels
         for side, room, actual in zip(sides, rooms, gradients):
-            enter_face(side, room, actual)
-            np.subtract(side.gradient, actual, out=side.shift)
+            enter_face.entry(side, room, np.ascontiguousarray(actual), np.zeros(size))
 
         status, left, heading = PAUSED, 1.0, float(self._follows_folds)
         deadline = min(run.n_iter + 100 + 30 * size, run.max_iter)

@@ -6,19 +6,19 @@ import math
 from functools import partial
 from typing import Any, Callable
 
+import numpy as np
 from numba import types
 
 from ..._design.scaled import PLAIN, Plain
-from ..._storage.passes import correlate_by_columns, correlate_by_rows
+from ..._storage.passes import PLAIN_PASS
 from ..._utils.jit import INDEX_MATRIX, MATRIX, VECTOR, Loop, inlined, inner_kernel
-from ..._utils.panels import PANEL, add_panel
 from ..._utils.typing import Array
-from ..._utils.vectors import sort_descending
+from ..._utils.vectors import combine_rows, dot_rows, sort_descending
 from ...penalties._term import POLYTOPE, Polytope
 from .events import Scratch
 from .homotopy import ARRIVED, NEARLY_FLAT, SCHEDULE, follow
 from .side import Side
-from .start import enter_faces
+from .start import enter_face
 
 #: The most columns in a working set.
 CAPACITY = 96
@@ -27,8 +27,8 @@ W, V, SUBGRADIENT, CORRELATIONS, _KEYS, _SPARE_KEYS, N_WIDE = range(7)
 #: Rows of the wide indices. The first marks the working set.
 _INSIDE, _ORDER, _SPARE_ORDER, N_MARKS = range(4)
 #: Rows of the narrow vectors: two for each field of a side, and then the rest.
-_MAGNITUDE, _SIGN, _GRADIENT, _SHIFT, _LEVELS, _WEIGHTS, _PAIR, _B = range(0, 16, 2)
-_SHARES, _SCRATCH, N_NARROW = 15, 16, 24
+_MAGNITUDE, _SIGN, _GRADIENT, _SHIFT, _LEVELS, _WEIGHTS, _PAIR, _ACTUAL = range(0, 16, 2)
+_SHARES, _SCRATCH, N_NARROW = 16, 17, 25
 #: Rows of the narrow indices, in the same way.
 _MEMBERS, _START, _SLOT, _COUNT, COLUMNS, _SPARE, N_INDICES = 0, 2, 4, 6, 8, 9, 10
 #: The square matrices: A's block, the inverse of the basis, and the images of the two sides.
@@ -61,26 +61,19 @@ def _admit(z: Array, norm: Polytope, scale: float, extra: int, wide: Array, mark
     return count
 
 
-@inner_kernel
+@inlined
 def _form_block(design: Plain, columns: Array, Z: Array, gram: Array, norms: Array) -> None:
     """Copy the weighted columns into the rows of ``Z``, and set their inner products."""
     X, by_columns, mean, inverse_scale, roots = design
     for place in range(columns.size):
-        j = columns[place]
-        row, centre, scale = Z[place], mean[j], inverse_scale[j]
-        for i in range(roots.size if by_columns else 0):
-            row[i] = (X[j, i] - centre) * scale * roots[i]
-        for i in range(0 if by_columns else roots.size):
-            row[i] = (X[i, j] - centre) * scale * roots[i]
-        for i in range(gram.shape[1]):
-            gram[place, i] = 0.0
-    for lo in range(0, columns.size, PANEL):
-        rows = Z[lo : columns.size]
-        add_panel(rows, rows[:PANEL], 0, roots.size, 1.0, gram[lo:], lo)
-    for place in range(columns.size):
-        norms[place] = math.sqrt(gram[place, place])
-        for i in range(place):
-            gram[i, place] = gram[place, i]
+        j, row, products = np.uint64(columns[place]), Z[place], gram[place]
+        centre, scale = mean[j], inverse_scale[j]
+        for i in range(roots.size):
+            row[i] = ((X[j, i] if by_columns else X[i, j]) - centre) * scale * roots[i]
+        dot_rows(Z, row[: roots.size], products[: place + 1])
+        norms[place] = math.sqrt(products[place])
+        for i in range(products.size):
+            gram[i, place] = products[i] = products[i] if i <= place else 0.0
 
 
 @inlined
@@ -124,32 +117,29 @@ def _scratch(size: int, narrow: Array, indices: Array) -> Scratch:
     return Scratch(norms, rows[4], drift, chosen, rows[5], rows[6], keys, rows[7], indices[_SPARE])
 
 
-@inner_kernel
-def _multiply(design: Plain, b: Array, columns: Array, Z: Array, pair: Array, wide: Array) -> None:
+@inlined
+def _multiply(
+    correlate: Any, design: Plain, b: Array, columns: Array, Z: Array, pair: Array, wide: Array
+) -> None:
     """Write the pair into the wide vectors, with its products. ``Z``'s last two rows are spare."""
-    X, by_columns, mean, inverse_scale, roots = design
-    fitted, products = Z[len(Z) - 2 :], wide[SUBGRADIENT:]
+    X, _, mean, inverse_scale, roots = design
+    fitted = Z[CAPACITY:]
     for side in range(2):
         out = fitted[1 - side]
+        combine_rows(Z, pair[side, : columns.size], out)
         for i in range(out.size):
-            out[i] = 0.0
+            out[i] = out[i] * roots[i] if i < roots.size else 0.0
         for place in range(columns.size):
-            value, row = pair[side, place], Z[place]
-            wide[side, columns[place]] = value
-            for i in range(roots.size if value != 0.0 else 0):
-                out[i] += value * row[i] * roots[i]
-        for j in range(mean.size):
-            products[side, j] = 0.0
-    if by_columns:
-        correlate_by_columns(X, 0, mean.size, mean, None, fitted, products)
-    else:
-        correlate_by_rows(X, 0, mean.size, mean, None, fitted, products)
-    for j in range(mean.size):
+            wide[side, columns[place]] = pair[side, place]
+    for j in range(b.size):
+        wide[SUBGRADIENT, j] = wide[CORRELATIONS, j] = 0.0
+    correlate(X, 0, b.size, mean, None, fitted, wide[SUBGRADIENT:])
+    for j in range(b.size):
         wide[SUBGRADIENT, j] *= inverse_scale[j]
         wide[CORRELATIONS, j] = b[j] - wide[CORRELATIONS, j] * inverse_scale[j]
 
 
-_KERNELS = types.FunctionType(enter_faces.signature), types.FunctionType(follow.signature)
+_KERNELS = map(types.FunctionType, (enter_face.signature, follow.signature, PLAIN_PASS))
 _ROOMS = types.Tuple((MATRIX, INDEX_MATRIX, types.float64[:, :, ::1]))
 _PROBLEM = PLAIN, VECTOR, POLYTOPE, POLYTOPE, types.float64, VECTOR
 
@@ -158,6 +148,7 @@ _PROBLEM = PLAIN, VECTOR, POLYTOPE, POLYTOPE, types.float64, VECTOR
 def run_rounds(
     enter: Callable[..., None],
     pivot: Callable[..., tuple[int, int]],
+    correlate: Callable[..., None],
     design: Plain,
     b: Array,
     f: Polytope,
@@ -190,12 +181,13 @@ def run_rounds(
         columns, size = indices[COLUMNS, :count], 0
         for j in range(b.size):
             if marks[_INSIDE, j]:
-                columns[size], narrow[_B, size], size = j, b[j], size + 1
+                columns[size], narrow[_ACTUAL + 1, size], size = j, b[j], size + 1
 
         scratch = _scratch(size, narrow, indices)
         _form_block(design, columns, Z, gram, scratch.norms)
         sides = _side_at_zero(0, f, 1.0, columns, rooms), _side_at_zero(1, g, alpha, columns, rooms)
-        enter(sides, scratch, narrow[_B, :size], noise)
+        for side in range(2):
+            enter(sides[side], scratch, narrow[_ACTUAL + side], noise)
         for turn in range(shares.size):
             shares[turn] = SCHEDULE[turn]
         budget = min(most - pivots, _MOST_PIVOTS)
@@ -203,5 +195,5 @@ def run_rounds(
         pivots += made
         if status != ARRIVED:
             break
-        _multiply(design, b, columns, Z, pair, wide)
+        _multiply(correlate, design, b, columns, Z, pair, wide)
     return pivots, size

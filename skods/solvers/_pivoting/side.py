@@ -40,9 +40,7 @@ class Side(NamedTuple):
 
 
 _ARRAYS = [INDICES] * 4 + [VECTOR, MATRIX] + [VECTOR] * 5
-SIDES = types.UniTuple(
-    types.NamedTuple([*_ARRAYS, types.int64, types.boolean, types.float64], Side), 2
-)
+SIDE = types.NamedTuple([*_ARRAYS, types.int64, types.boolean, types.float64], Side)
 
 
 @inner_kernel

@@ -8,11 +8,12 @@ from __future__ import annotations
 import numpy as np
 
 from ..._design import DesignGram
+from ..._storage.passes import PLAIN_PASSES
 from .._problem import Point, Problem
 from .._run import Run
 from . import rounds
 from .homotopy import follow
-from .start import enter_faces, tie_breakers
+from .start import enter_face, tie_breakers
 
 
 def solve_small(problem: Problem, start: Point, run: Run) -> Point:
@@ -32,9 +33,10 @@ def solve_small(problem: Problem, start: Point, run: Run) -> Point:
     indices = np.empty((rounds.N_INDICES, side + 2), np.int64)
     squares = np.empty((rounds.N_SQUARES, side, side))
     rooms = np.zeros((rounds.N_NARROW, 2 * side)), indices, squares
+    kernels = enter_face, follow, PLAIN_PASSES[design[1]]
     given = design, problem.b, f, g, problem.alpha, tie_breakers(side)
     pivots, size = rounds.run_rounds.compiled(
-        enter_faces.compiled, follow.compiled, *given, Z, wide, marks, rooms, run.remaining
+        *(kernel.compiled for kernel in kernels), *given, Z, wide, marks, rooms, run.remaining
     )
     if not size:
         return start

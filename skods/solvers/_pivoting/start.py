@@ -10,10 +10,10 @@ from numba import types
 from ..._utils.columns import NO_COLUMNS
 from ..._utils.jit import VECTOR, kernel, typed_kernel
 from ..._utils.typing import Array
-from ..._utils.vectors import accumulate, combine_rows, full, mix
+from ..._utils.vectors import accumulate, full
 from ...penalties._term import Polytope
 from .events import SCRATCH, Scratch, next_split
-from .side import SIDES, Side
+from .side import SIDE, Side
 
 # The share of the way to the edge of a face that a first gradient may go.
 _INSIDE = 1.0 - 1e-6
@@ -137,14 +137,23 @@ def matching_patterns(gram: Array, norms: Array, w: Pattern, v: Pattern) -> tupl
     return w, v
 
 
-@kernel
-def enter_face(side: Side, scratch: Scratch, wanted: Array) -> None:
-    """Set the gradient near ``wanted``, strictly inside the face that the pattern defines.
+@lru_cache(maxsize=64)
+def tie_breakers(size: int) -> Array:
+    """Noise that separates duplicate columns, and is the same every time."""
+    return 1e-7 * np.sin(np.arange(1, size + 1) ** 2.0)
 
-    Each cluster goes from the centre of its face towards ``wanted``, and stops short of the edge.
+
+@typed_kernel(types.void(SIDE, SCRATCH, VECTOR, VECTOR))
+def enter_face(side: Side, scratch: Scratch, actual: Array, noise: Array) -> None:
+    """Set the gradient strictly inside the pattern's face, and the shift to its way from ``actual``.
+
+    Each cluster goes from the centre of its face towards ``actual`` plus some ``noise``, and stops
+    short of the edge.
     """
     order, start, sign, gradient = side.order, side.start, side.sign, side.gradient
-    drift, count = scratch.drift, side.n_clusters[0]
+    drift, wanted, count = scratch.drift, scratch.sums, side.n_clusters[0]
+    for j in range(order.size):
+        wanted[j] = actual[j] + noise[j] * side.weights[j] * side.levels[0]
     for rank in range(count + 1):
         lo, hi = start[rank], start[rank + 1]
         level = mean = 0.0
@@ -161,23 +170,6 @@ def enter_face(side: Side, scratch: Scratch, wanted: Array) -> None:
         for sweep in range(2 if hi - lo > (rank < count) else 0):
             reach = next_split(side, scratch, rank, 0.0, reach, sweep == 1)[0]
         for position in range(lo, hi):
-            gradient[order[position]] += _INSIDE * reach * drift[order[position]]
-
-
-@lru_cache(maxsize=64)
-def tie_breakers(size: int) -> Array:
-    """Noise that separates duplicate columns, and is the same every time."""
-    return 1e-7 * np.sin(np.arange(1, size + 1) ** 2.0)
-
-
-@typed_kernel(types.void(SIDES, SCRATCH, VECTOR, VECTOR))
-def enter_faces(sides: tuple[Side, Side], scratch: Scratch, b: Array, noise: Array) -> None:
-    """Set both gradients near the true ones, and the shifts to the difference."""
-    for index in range(2):
-        side, other, wanted = sides[index], sides[1 - index], scratch.sums
-        combine_rows(other.image, other.magnitude[: other.n_clusters[0]], side.shift)
-        for j in range(b.size):
-            side.shift[j] = b[j] - side.shift[j] if index else side.shift[j]
-            wanted[j] = side.shift[j] + noise[j] * side.weights[j] * side.levels[0]
-        enter_face(side, scratch, wanted)
-        mix(side.shift, 1.0, side.gradient, -1.0, side.shift)
+            j = order[position]
+            gradient[j] += _INSIDE * reach * drift[j]
+            side.shift[j] = gradient[j] - actual[j]
