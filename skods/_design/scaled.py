@@ -42,7 +42,7 @@ class ScaledDesign(Design):
     def scan(
         cls, storage: Storage, rows: Rows, vectors: Array, center: bool, standardize: bool
     ) -> tuple[ScaledDesign, Array, Array]:
-        """The design, and its correlations with the first of the centred ``vectors`` and the rest."""
+        """The design, its correlations with the first centred vector, and those with the rest."""
         shift = np.zeros(storage.n_features)
         if center:
             shift = storage.take(slice(rows.anchor, rows.anchor + 1), slice(None))[0]

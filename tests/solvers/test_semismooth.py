@@ -1,5 +1,7 @@
 """Each quick method on its own, so that no fallback can hide a fault in it."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -8,12 +10,14 @@ from reference import glm_data
 from skods import GeneralizedDantzigSelector
 from skods._design import DenseGram, DesignGram
 from skods._estimators.inputs import check_response
+from skods._utils.jit import kernel
 from skods.datasets import make_sparse_regression
 from skods.penalties import L1, ElasticNet, GroupL2, SortedGroupL2, SortedL1
 from skods.penalties._resolve import resolve_terms
 from skods.solvers._problem import Problem
 from skods.solvers._run import Run
-from skods.solvers._semismooth import semismooth
+from skods.solvers._semismooth import driver, semismooth, system
+from skods.solvers._tuned import sequential
 from skods.solvers._tuned.preconditioned import PreconditionedIteration
 from skods.solvers._tuned.resolvent import resolvent
 from skods.solvers._tuned.restarted import RestartedIteration
@@ -90,3 +94,50 @@ def test_single_precision_steps_reach_double_precision(method, n):
     assert isinstance(problem.gram, DenseGram) == (n == 600)
     point = method(problem, problem.origin()).run(new_run(), 1e-11, 5000)
     assert point.w.any() and whole.evaluate(point.w, point.v).residual < 2e-11
+
+
+@pytest.mark.parametrize(("n_of_v", "n_of_w"), [(0, 5), (3, 0), (1, 1), (7, 8), (20, 9), (33, 43)])
+@pytest.mark.parametrize("is_diagonal", [True, False])
+def test_the_newton_system_against_numpy(n_of_v, n_of_w, is_diagonal):
+    rng, size = np.random.default_rng(0), n_of_v + n_of_w
+    root, x = rng.standard_normal((size, size)), rng.standard_normal(size)
+    matrix = root @ root.T + np.eye(size)
+    if is_diagonal:
+        matrix[:n_of_v, :n_of_v] *= np.eye(n_of_v)
+    stored, room = system.system_and_room(size, n_of_w)
+    stored[:], room[:] = np.nan, np.nan
+    stored[np.tril_indices(size)] = matrix[np.tril_indices(size)]
+    matrix[n_of_v:, :n_of_v] *= -1
+    expected = np.linalg.solve(matrix, x)
+    factorise_and_solve(stored, n_of_v, size, np.zeros(size, int), np.zeros(size), room, x)
+    assert_allclose(x, expected, atol=1e-10)
+
+
+@kernel
+def factorise_and_solve(stored, split, size, firsts, inverses, room, x):
+    system.factorise(stored, split, size, 0.0, firsts, inverses, room)
+    system.solve(stored, split, size, firsts, inverses, x)
+
+
+def test_steps_that_wander_are_stopped_early(monkeypatch):
+    def wander(*arguments):
+        *_, scalars, _, steps = arguments
+        scalars[driver.ERROR] = 1.0
+        return steps
+
+    monkeypatch.setattr(driver, "newton_loop", SimpleNamespace(compiled=wander))
+    problem = posed(*glm_data("poisson"), "l1", 0.1, family="poisson").restrict(np.arange(12))
+    semismooth(problem, problem.origin(), run := new_run(), 1e-10)
+    assert run.n_iter == 60
+
+
+@pytest.mark.parametrize("family", ["binomial", "poisson"])
+def test_convex_models_hand_over_when_newton_cannot_finish(family, monkeypatch):
+    calls, exact = [], sequential.solve_by_models
+    monkeypatch.setattr(sequential, "polish", lambda problem, point, run: point)
+    monkeypatch.setattr(sequential, "solve_by_models", lambda *x: calls.append(x) or exact(*x))
+    whole = posed(*glm_data(family), SortedL1(), 0.05, family=family)
+    problem = whole.restrict(np.arange(12))
+    point = sequential.solve_sequentially(problem, problem.origin(), new_run(), 1e-10)
+    assert len(calls) == 1
+    assert whole.evaluate(point.w, point.v).residual < 1e-9

@@ -9,6 +9,7 @@ from scipy import sparse
 from skods import column_stack
 from skods._design import Features, Rows
 from skods._storage import base, check_features, dense, packed
+from skods._storage.views import StackedStorage
 
 P = 301
 
@@ -99,3 +100,45 @@ def test_missing_call_in_a_row_with_no_weight_is_still_reported(tmp_path):
     features = Features(check_features(bed(X, tmp_path)))
     with pytest.raises(ValueError, match=r"NaN in column 'sid21', row 3"):
         features.scan(features.fixed_part(rows))
+
+
+def with_covariates(n, stacked):
+    X = calls(n, 0)
+    X[-1, 20:23], X[:, 23] = (0, 1, 2), 1
+    if stacked:
+        X[:, :7] = np.random.default_rng(0).standard_normal((n, 7))
+    return X
+
+
+@pytest.mark.parametrize("n", [64, 1103, 1300])
+@pytest.mark.parametrize("stacked", [False, True])
+def test_genotypes_and_covariates_take_one_pass(n, stacked, monkeypatch):
+    monkeypatch.setattr(dense, "_LARGE", 2**10)
+    X, rows, covariates = with_covariates(n, stacked), Rows(np.full(n, 2.0)), np.arange(7)
+    genotypes = DenseSpy(X[:, 7 * stacked :].astype(np.int8))
+    storage = StackedStorage([check_features(X[:, :7]), genotypes], None) if stacked else genotypes
+    features = Features(storage, covariates=covariates)
+    fixed = features.fixed_part(rows)
+    y = fixed.split(np.random.default_rng(1).standard_normal(n))[1]
+    design, b = features.scan(fixed, y)
+    Z = plain_design(X, rows.shares, covariates)
+    assert_array_equal(design.informative, Z.any(axis=0))
+    assert_allclose(b, y @ Z / n, atol=1e-11)
+    assert_allclose(design.take(np.arange(P)), Z, atol=1e-9)
+
+
+class DenseSpy(dense.DenseStorage):
+    moments = correlate = None
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "message"), [(40, -127, "missing code"), (P, np.nan, "NaN in column 301")]
+)
+def test_the_one_pass_misses_no_bad_entry(column, value, message, monkeypatch):
+    monkeypatch.setattr(dense, "_LARGE", 2**10)
+    X = np.column_stack([with_covariates(64, True), np.arange(64)])
+    X[30, column] = value
+    storage = check_features(column_stack([X[:, :7], X[:, 7:P].astype(np.int8), X[:, P:]]))
+    features = Features(storage, covariates=np.arange(7))
+    with pytest.raises(ValueError, match=message):
+        features.scan(features.fixed_part(Rows(np.ones(64))))

@@ -252,3 +252,15 @@ def test_fits_run_without_the_compiler():
     """
     interpreted = "import os; os.environ['NUMBA_DISABLE_JIT'] = '1'"
     assert output(script, interpreted + PREAMBLE) == output(script)
+
+
+def test_extensions_are_imported_at_first_use():
+    script = """
+        import pickle, sys
+        print("skods._credible" in sys.modules, set(skods.__all__) <= set(dir(skods)))
+        print(pickle.loads(b"cskods\\nCredibleSetSelector\\n.").__name__, hasattr(skods, "absent"))
+        from skods import *
+        print(plot.__name__, simulate_fdr.__name__)
+    """
+    expected = "False True CredibleSetSelector False skods.plot simulate_fdr"
+    assert output(script) == expected.split()

@@ -5,6 +5,8 @@ There, the Python of a working set's rounds would take longer than their arithme
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..._design import DesignGram
@@ -41,8 +43,11 @@ def solve_small(problem: Problem, start: Point, run: Run) -> Point:
     if not size:
         return start
     run.n_iter += pivots
-    gram.remember(indices[rounds.COLUMNS, :size], squares[rounds.GRAM, :size, :size])
     w, v = wide[rounds.W].copy(), wide[rounds.V].copy()  # which a fitted model keeps
     point = problem.certify(w, v, wide[rounds.CORRELATIONS], wide[rounds.SUBGRADIENT])
+    block = squares[rounds.GRAM, :size, :size]
+    if not math.isfinite(point.residual + block.trace()):
+        return start
+    gram.remember(indices[rounds.COLUMNS, :size], block)
     run.note(point.residual)
-    return point if point.residual < np.inf else start
+    return point

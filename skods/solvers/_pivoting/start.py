@@ -145,7 +145,7 @@ def tie_breakers(size: int) -> Array:
 
 @typed_kernel(types.void(SIDE, SCRATCH, VECTOR, VECTOR))
 def enter_face(side: Side, scratch: Scratch, actual: Array, noise: Array) -> None:
-    """Set the gradient strictly inside the pattern's face, and the shift to its way from ``actual``.
+    """Set the gradient strictly inside the pattern's face, and the shift to what that adds.
 
     Each cluster goes from the centre of its face towards ``actual`` plus some ``noise``, and stops
     short of the edge.
