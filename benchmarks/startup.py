@@ -11,16 +11,24 @@ import time
 
 from _common import Report, arguments, duration
 
-DATA = "from sklearn.datasets import load_diabetes; X, y = load_diabetes(return_X_y=True); "
+DATA = {
+    "diabetes": "load_diabetes(return_X_y=True)",
+    "1000 x 100": "make_regression(1000, 100, noise=9, random_state=0)",
+}
 LASSO = "from sklearn.linear_model import Lasso; Lasso(0.1).fit(X, y)"
-FITS = ["OrderedDantzigSelector()", "GeneralizedDantzigSelector(0.1)"]
+CASES = [
+    ("OrderedDantzigSelector()", "diabetes"),
+    ("GeneralizedDantzigSelector(0.1)", "diabetes"),
+    ("OrderedDantzigSelector()", "1000 x 100"),
+]
 
 
-def seconds(script: str, cache: str, bytecode: str) -> float:
+def seconds(data: str, script: str, cache: str, bytecode: str) -> float:
+    script = f"from sklearn import datasets; X, y = datasets.{DATA[data]}; {script}"
     environment = {**os.environ, "NUMBA_CACHE_DIR": cache, "PYTHONPYCACHEPREFIX": bytecode}
     environment.pop("PYTHONDONTWRITEBYTECODE", None)
     started = time.perf_counter()
-    subprocess.run([sys.executable, "-c", DATA + script], env=environment, check=True)
+    subprocess.run([sys.executable, "-c", script], env=environment, check=True)
     return time.perf_counter() - started
 
 
@@ -29,19 +37,20 @@ def main() -> None:
     with Report("startup", options) as report, tempfile.TemporaryDirectory() as bytecode:
         # Both sides get Python's bytecode, as they do from pip.
         with tempfile.TemporaryDirectory() as cache:
-            seconds(f"{LASSO}; import skods; skods.{FITS[0]}.fit(X, y)", cache, bytecode)
-        title = "A new process on the diabetes data: median time, and Lasso's over it"
-        report.table(title, "fit", "``Lasso``", "warm cache", "first time ever")
-        for fit in FITS:
+            script = f"{LASSO}; import skods; skods.{CASES[0][0]}.fit(X, y)"
+            seconds("diabetes", script, cache, bytecode)
+        title = "A new process: median time, and Lasso's over it"
+        report.table(title, "fit", "data", "``Lasso``", "warm cache", "first time ever")
+        for fit, data in CASES:
             script, runs = f"import skods; skods.{fit}.fit(X, y)", []
             for _ in range(options.repeats):
                 with tempfile.TemporaryDirectory() as cache:
                     runs.append(
-                        [seconds(code, cache, bytecode) for code in (script, script, LASSO)]
+                        [seconds(data, code, cache, bytecode) for code in (script, script, LASSO)]
                     )
             cold, warm, lasso = map(statistics.median, zip(*runs))
             cells = (f"{duration(value)} ({lasso / value:.2f})" for value in (warm, cold))
-            report.row(f"``{fit}``", duration(lasso), *cells)
+            report.row(f"``{fit}``", data, duration(lasso), *cells)
 
 
 if __name__ == "__main__":

@@ -83,10 +83,6 @@ class RepeatedDesign(Design):
         self.column_scale = base.column_scale.repeat(self.width)
         self.groups = repeated_columns(columns, self.width).groups
 
-    @property
-    def informative(self) -> Array:
-        return self.base.informative
-
     def combine_columns(self, columns: Array, coefs: Array) -> Array:
         sources, places = owners(columns, self.width)
         padded = np.zeros((len(coefs), sources.size * self.width))

@@ -34,10 +34,13 @@ class _Register(models.PrimitiveModel):
         super().__init__(manager, kind, _ir.VectorType(scalar, kind.count))
 
 
+def aligned(space: Array) -> Array:
+    """Outside kernels: all but 8 entries, so placed that no register straddles two cache lines."""
+    return space[-space.ctypes.data % 64 // 8 :][: space.size - 8]
+
+
 def aligned_zeros(size: int) -> Array:
-    """Outside kernels: scratch space in which no register straddles two cache lines."""
-    space = np.zeros(size + 8)
-    return space[-space.ctypes.data % 64 // 8 :][:size]
+    return aligned(np.zeros(size + 8))
 
 
 def n_lanes(array: Array) -> int:

@@ -109,6 +109,14 @@ def test_every_kind_of_x_and_repeats_as_weights():
     assert_allclose(weighted.coef_, repeated.coef_, atol=0.03)
 
 
+def test_rows_with_no_weight_are_left_out_of_the_kinship():
+    (X, y), kept = relatives(), np.arange(400) % 5 > 0
+    weighted, dropped = fit(X, y, 1.0 * kept), fit(X[kept], y[kept])
+    assert as_lists(weighted) == as_lists(dropped)
+    assert weighted.background_share_ == pytest.approx(dropped.background_share_, abs=0.01)
+    assert_allclose(weighted.predict(X), dropped.predict(X), atol=0.03)
+
+
 def test_covariates_groups_and_missing_calls():
     (X, y), rng = relatives(), np.random.default_rng(1)
     X[:, -1] = X[:, 5] + rng.standard_normal(400)

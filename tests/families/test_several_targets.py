@@ -10,12 +10,13 @@ from sklearn.linear_model import LinearRegression
 
 from skods import (
     CredibleSetSelector,
+    FDRWarning,
     GeneralizedDantzigSelector,
     GeneralizedDantzigSelectorCV,
     OrderedDantzigSelector,
     dantzig_path,
 )
-from skods.penalties import L1, ElasticNet, GroupL2, SortedL1
+from skods.penalties import L1, ElasticNet, GroupL2, KSupport, SortedL1
 
 
 def targets(n=60, p=10, correlation=0.0, seed=0):
@@ -141,3 +142,17 @@ def test_one_column_is_one_target_and_a_gap_is_named(model):
     Y[7, 1] = np.nan
     with pytest.raises(ValueError, match=r"target 'b'.*NaN.*row 7"):
         model.fit(X, pd.DataFrame(Y, columns=list("abc")))
+
+
+@pytest.mark.parametrize("p", [10, 150])
+def test_any_norm_applies_to_the_columns_norms(p):
+    X, Y = targets(60, p)
+    lifted = GeneralizedDantzigSelector(0.2, penalty=KSupport(1)).fit(X, Y)  # which is L1
+    assert_allclose(lifted.coef_, GeneralizedDantzigSelector(0.2).fit(X, Y).coef_, atol=1e-5)
+
+
+def test_the_noise_of_wide_data_and_of_too_many_targets():
+    X, Y = targets(150, 2000)
+    assert OrderedDantzigSelector().fit(X, Y).sigma_ == pytest.approx(1, abs=0.15)
+    with pytest.warns(FDRWarning, match="7 targets or classes are too many"):
+        OrderedDantzigSelector().fit(X[:12], np.random.default_rng(0).normal(size=(12, 7)))

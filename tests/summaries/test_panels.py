@@ -23,6 +23,7 @@ N, P, SIGNALS = 5000, 120, [20, 60, 100]
 X, PANEL = genotypes(N, P), genotypes(300, P, seed=1)
 Y = trait(X, SIGNALS, 14)
 Z = z_scores(X, Y)
+Z.flags.writeable = False
 
 
 def fit(z, n=N, **arguments):
@@ -53,7 +54,7 @@ def test_taking_a_panel_for_the_study_is_what_goes_wrong():
 
 @pytest.mark.parametrize(("column", "factor"), [(21, -1), (60, -1), (99, 0)])
 def test_a_wrong_score_is_listed_named_and_drawn(column, factor):
-    z = pd.Series(Z, names(P))
+    z = pd.Series(Z, names(P), copy=True)
     z.iloc[column] *= factor
     with pytest.warns(UserWarning, match=f"1 z-score contradicts .*'rs{column}'"):
         model = fit(z, panel=PANEL)
@@ -205,3 +206,13 @@ def test_columns_in_no_order_are_not_cut_apart():
     study, panel = genotypes(2000, 900)[:, order], genotypes(300, 900, 1)[:, order]
     model = fit(z_scores(study, trait(study, SIGNALS, 20)), 2000, panel=panel)
     assert count_true(model, SIGNALS) == len(model.sets_) == 3
+
+
+def test_missing_calls_in_reordered_new_rows_get_the_panels_means():
+    panel = pd.DataFrame(PANEL.astype(float), columns=names(P))
+    model = CredibleSetSelector(missing="mean", random_state=0)
+    model.fit_statistics(pd.Series(Z, names(P)), N, panel=panel)
+    new = panel.copy()
+    new.iloc[::3, SIGNALS] = np.nan
+    expected = model.predict(new.fillna(panel.mean()))
+    assert_allclose(model.predict(new.iloc[:, ::-1].assign(other=np.nan)), expected)

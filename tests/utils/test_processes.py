@@ -11,7 +11,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from reference import regression
 from sklearn import config_context, get_config
 from sklearn.base import clone
@@ -221,7 +221,8 @@ def test_cached_kernels_run_without_the_compilers_set_up():
     state = "gc.isenabled(), 'numba.np.linalg' in sys.modules"
     script = f"import gc, sys; print(*np.ravel({fits}), {state})"
     *coefs, is_collecting, is_set_up = output(script)
-    assert_array_equal(np.array(coefs, float), np.ravel(here["coefs"]))
+    # Kernels share the first copy of a helper that was loaded, so the last bit can differ.
+    assert_allclose(np.array(coefs, float), np.ravel(here["coefs"]), rtol=1e-13)
     assert (is_collecting, is_set_up) == ("True", "False")
 
 

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ..._utils.jit import inlined, inner_kernel
-from ..._utils.lanes import LANES, load, repeated, store, zeros
+from ..._utils.lanes import LANES, aligned, load, repeated, store, zeros
 from ..._utils.typing import Array
 from ..._utils.vectors import accumulate, dot
 
@@ -46,8 +46,7 @@ def system_and_room(capacity: int, most_of_w: int) -> tuple[Array, Array]:
     # Rows whose length is a power of two would compete for the same places in the cache.
     width = capacity | 4
     space = np.empty(capacity * width + (capacity + _TILE) * (most_of_w + _TILE) + _TILE)
-    room = space[capacity * width :]
-    return space[: capacity * width].reshape(capacity, width), room[-room.ctypes.data % 64 // 8 :]
+    return space[: capacity * width].reshape(capacity, width), aligned(space[capacity * width :])
 
 
 @inner_kernel
