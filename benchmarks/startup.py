@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 
 from _common import Report, arguments, duration
 
@@ -33,7 +34,7 @@ def seconds(data: str, script: str, cache: str, bytecode: str) -> float:
 
 
 def main() -> None:
-    options = arguments(__doc__, repeats=(5, 1))
+    options = arguments(__doc__, repeats=(3, 1))
     with Report("startup", options) as report, tempfile.TemporaryDirectory() as bytecode:
         # Both sides get Python's bytecode, as they do from pip.
         with tempfile.TemporaryDirectory() as cache:
@@ -42,13 +43,14 @@ def main() -> None:
         title = "A new process: median time, and Lasso's over it"
         report.table(title, "fit", "data", "``Lasso``", "warm cache", "first time ever")
         for fit, data in CASES:
-            script, runs = f"import skods; skods.{fit}.fit(X, y)", []
+            script, colds, pairs = f"import skods; skods.{fit}.fit(X, y)", [], []
             for _ in range(options.repeats):
                 with tempfile.TemporaryDirectory() as cache:
-                    runs.append(
-                        [seconds(data, code, cache, bytecode) for code in (script, script, LASSO)]
-                    )
-            cold, warm, lasso = map(statistics.median, zip(*runs))
+                    run = partial(seconds, data, cache=cache, bytecode=bytecode)
+                    colds.append(run(script))
+                    # Short runs vary most, so they get more turns.
+                    pairs += [(run(LASSO), run(script)) for _ in range(4)]
+            lasso, warm, cold = map(statistics.median, (*zip(*pairs), colds))
             cells = (f"{duration(value)} ({lasso / value:.2f})" for value in (warm, cold))
             report.row(f"``{fit}``", data, duration(lasso), *cells)
 
