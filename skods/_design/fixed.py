@@ -40,9 +40,8 @@ class FixedPart:
         if factors:
             entries[:, np.isin(covariates, factors)] *= 0.0  # which keeps NaN
         table = _Table(entries, np.array(names), storage.fill is not None)
-        self._scaled = ScaledDesign.scan(table, rows, np.zeros((1, storage.n_rows)), center, True)[
-            0
-        ]
+        no_target = np.zeros((1, storage.n_rows))
+        self._scaled = ScaledDesign.scan(table, rows, no_target, center, True)[0]
         columns = self._scaled.take(np.arange(covariates.size))
         weighted = columns * np.sqrt(rows.shares)[:, None]
         with between_passes(storage.n_stored, 10 * weighted.size * covariates.size):
