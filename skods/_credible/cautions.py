@@ -17,6 +17,8 @@ from .sources.linear import LinearStatistics
 from .sources.rows import RowStatistics
 
 _MANY_SETS, _MOST_BESIDE_A_BACKGROUND = 5, 0.2
+# The share of the room beyond which a model of wide data may be fitting noise.
+_NEARLY_FULL = 0.75
 
 
 def warn_about(posterior: Posterior, max_draws: int, describe: Callable[[int], str]) -> None:
@@ -62,6 +64,14 @@ def warn_about_rows(fitted: RowStatistics | BackgroundStatistics, posterior: Pos
         )
     if not posterior.sets:
         return
+    chances = posterior.inclusion[rows.units.owners >= 0]
+    is_wide = 2 * rows.room < chances.size
+    if is_wide and len(posterior.sets) >= _MANY_SETS and chances.sum() > _NEARLY_FULL * rows.room:
+        warn(
+            f"The model holds about {chances.sum():.0f} columns, and these rows allow "
+            f"{rows.room}. So many can fit noise, and most sets may be false. Use fewer columns.",
+            FDRWarning,
+        )
     if isinstance(rows, LinearStatistics) and rows.tied_share > 0.9:
         warn(
             f"{rows.tied_share:.0%} of y is one value, so its noise is far from normal, and rare "
@@ -75,7 +85,6 @@ def warn_about_rows(fitted: RowStatistics | BackgroundStatistics, posterior: Pos
                 "variance, so background_share_ is too low, and some sets may be background.",
                 FDRWarning,
             )
-        chances = posterior.inclusion[rows.units.owners >= 0]
         share = max(chances.mean(), sum(map(len, posterior.sets)) / chances.size)
         if len(posterior.sets) >= _MANY_SETS and share > _MOST_BESIDE_A_BACKGROUND:
             warn(

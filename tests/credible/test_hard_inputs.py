@@ -1,5 +1,7 @@
 """Inputs on which an approximation or a cap would give confident, wrong sets."""
 
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -132,3 +134,16 @@ def test_signals_that_no_set_can_name():
 def test_absurd_sizes_are_refused(settings, message):
     with pytest.raises(ValueError, match=message):
         fit(np.eye(10, 20_000), np.arange(10.0), **settings)
+
+
+def test_a_nearly_full_model_of_wide_data_warns(monkeypatch):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((120, 400))
+    y = X[:, :8] @ np.full(8, 3.0) + rng.standard_normal(120)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert len(CredibleSetSelector(0.01, random_state=0).fit(X, y).sets_) == 8
+    monkeypatch.setattr("skods._credible.units.Units.room", lambda self, n_rows: 10)
+    with pytest.warns(FDRWarning) as caught:
+        CredibleSetSelector(0.01, random_state=0).fit(X, y)
+    assert any("these rows allow 10" in str(one.message) for one in caught)
