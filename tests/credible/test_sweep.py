@@ -1,7 +1,8 @@
 """A small version of the benchmarks' calibration sweep."""
 
 import numpy as np
-from _scenarios import Limits, draw, run
+
+from benchmarks.credible.scenarios import Limits, draw, run
 
 
 def test_the_fdr_holds_over_random_studies():

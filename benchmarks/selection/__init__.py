@@ -1,0 +1,1 @@
+"""False discoveries and power of the selectors of single columns and groups."""

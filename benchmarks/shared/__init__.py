@@ -1,0 +1,1 @@
+"""What the benchmarks of several subjects share: reports, data and peers."""

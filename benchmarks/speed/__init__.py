@@ -1,0 +1,1 @@
+"""Time and memory of the solvers and the storages."""
