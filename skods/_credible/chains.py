@@ -11,8 +11,9 @@ import numpy as np
 from .._families.family import LOG_LIKELIHOOD, likelihood_kernel
 from .._utils.jit import Callback, Loop
 from .._utils.progress import Progress
+from .._utils.threads import slices
 from .._utils.typing import Array
-from .moves import BLOCKED, COLUMNS, OUTGROWN, State, Work
+from .moves import BLOCKED, COLUMNS, State, Work
 from .prior import largest_ridge
 from .regions import Region
 from .regression import Fit
@@ -72,13 +73,15 @@ def advance(
     progress: Progress,
 ) -> Chain:
     """The next draws. ``expected`` is how many units each window usually holds."""
-    evidence, exact, state = region.evidence, region.exact or _NO_FAMILY, chain.state
-    (q, m), edges = state.coefs.shape, evidence.starts[region.windows[:, :2]]
+    evidence, exact = region.evidence, region.exact or _NO_FAMILY
     exact = exact._replace(data=exact.data.copy())  # a kernel may keep scratch in it
+    state = copy.deepcopy(chain.state)
+    (q, m), edges = state.coefs.shape, evidence.starts[region.windows[:, :2]]
     windows = np.insert(region.windows, 2, expected, axis=1)
-    width, widest = int(np.diff(edges).max()), int(np.diff(evidence.starts).max())
-    capacity = min(width, (2 * int(expected.max()) + 20) * widest)
-    cost = (expected.sum() + 4) * widest * (capacity + 20) * (width + q * exact.curvatures.size)
+    width, sizes = int(np.diff(edges).max()), np.diff(evidence.starts)
+    fit = Fit.empty(evidence, width, int(sizes @ state.held))
+    usual = min(width, (2 * expected.max() + 20) * sizes.max())
+    cost = (expected.sum() + 4) * sizes.max() * (usual + 20) * (width + q * exact.curvatures.size)
     batch = 4 * int(min(max(_WORK_BETWEEN_CHECKS / cost, 1), 128))
     rng, blocked = np.random.default_rng(state.seed), 0
     draws = Draws(
@@ -88,36 +91,20 @@ def advance(
         np.zeros((m, q, q)),
         np.zeros((2, 3)),
     )
-    for start in range(0, n_draws, batch):
-        part = slice(start, min(start + batch, n_draws))
-        chi_squares = rng.chisquare(evidence.degrees or 1.0, part.stop - start)
-        while True:
-            progress.check()
-            moved, work = copy.deepcopy(state), _work_for(region, exact, state)
-            capacity = max(capacity, min(width, int(work.counts[COLUMNS])))
-            fresh = Draws(draws.held[part], draws.fitness[part], *map(np.copy, draws[2:]))
-            arguments = (
-                exact,
-                evidence,
-                windows,
-                Fit.empty(evidence, width, capacity),
-                moved,
-                work,
-                chi_squares,
-                fresh,
-            )
-            _compiled(arguments)((kernel or _no_kernel).compiled, *arguments)
-            if not work.counts[OUTGROWN]:
-                break
-            capacity, draws.held[part] = min(2 * capacity, width), False
-        state, blocked = moved, blocked + int(work.counts[BLOCKED])
-        draws = Draws(draws.held, draws.fitness, *fresh[2:])
+    for part in slices(n_draws, batch):
+        progress.check()
+        chi_squares = rng.chisquare(evidence.degrees or 1.0, part.stop - part.start)
+        work = _work_for(region, exact, state)
+        own = draws._replace(held=draws.held[part], fitness=draws.fitness[part])
+        arguments = exact, evidence, windows, fit, state, work, chi_squares, own
+        _compiled(arguments)((kernel or _no_kernel).compiled, *arguments)
+        blocked += int(work.counts[BLOCKED])
     return Chain(state, draws, blocked)
 
 
 def _work_for(region: Region, exact: Exact, state: State) -> Work:
     evidence, count = region.evidence, state.held.size
-    counts = np.zeros(OUTGROWN + 1, np.int64)
+    counts = np.zeros(BLOCKED + 1, np.int64)
     counts[:2] = np.bincount(evidence.kinds[state.held], minlength=2)
     counts[COLUMNS] = np.diff(evidence.starts) @ state.held
     return Work(

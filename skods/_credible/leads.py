@@ -79,7 +79,7 @@ class _Climb:
             effects = np.add.reduceat((evidence.centre**2).sum(axis=0), evidence.starts[:-1])
             self.kept = effects > _SEPARATING * np.diff(evidence.starts) * len(b)
         self.evidence, self.b, self.sizes = evidence, b, np.diff(evidence.starts)
-        self.fit = Fit.empty(evidence, b.shape[1], min(b.shape[1], evidence.room))
+        self.fit = Fit.empty(evidence, b.shape[1], int(self.sizes[start].sum()))
         self.fit.products[:] = b
         clear(self.fit, evidence, np.array([ridge, max(ridge, 1e-3)]))
         #: The model, and how far its log posterior has risen.
@@ -118,7 +118,7 @@ class _Climb:
         odds = evidence.weights + evidence.discounts - fit.costs[:count]
         odds = 0.5 * gains + math.log(2) * odds + np.log(rates)[evidence.kinds]
         odds[self._copies_held > 0] = -np.inf
-        odds[self.held | (self.sizes > fit.active.size - k)] = -np.inf
+        odds[self.held | (self.sizes > evidence.room - k)] = -np.inf
         return odds
 
     def _forward(self) -> bool:

@@ -23,7 +23,7 @@ from .statistics import Exact
 
 _OVERFLOW = 900.0
 #: The places in `Work.counts`, after those of the two kinds.
-COLUMNS, MEMBERS, BLOCKED, OUTGROWN = 2, 3, 4, 5
+COLUMNS, MEMBERS, BLOCKED = 2, 3, 4
 
 
 class State(NamedTuple):
@@ -281,8 +281,6 @@ def visit(
             size = starts[new + 1] - starts[new] if new >= 0 else 0
             if new != old and size and counts[COLUMNS] + size > evidence.room:
                 counts[BLOCKED], new = counts[BLOCKED] + (evidence.kinds[new] == SIGNAL), old
-            elif new != old and fit.size[0] + size > fit.active.size:
-                counts[OUTGROWN], new = 1, old
             proposed = new != old or (new >= 0 and not single)
             if proposed:
                 if single and old >= 0:

@@ -40,7 +40,13 @@ class Fit(NamedTuple):
     whitened: Array
 
     @classmethod
-    def empty(cls, evidence: Evidence, width: int, capacity: int) -> Fit:
+    def empty(cls, evidence: Evidence, width: int, n_held: int) -> Fit:
+        """For windows of up to ``width`` columns, and a model that starts with ``n_held``.
+
+        No model can outgrow it: a column is active at most once, and none joins a model that would
+        then exceed the evidence's room. Rows that stay unused are never given memory.
+        """
+        capacity = min(width, max(evidence.room, n_held))
         q, widest = len(evidence.scores), int(np.diff(evidence.starts).max())
         return cls(
             size=np.zeros(1, np.int64),
