@@ -1,41 +1,64 @@
-"""Credible sets over whole studies drawn at random."""
+"""Credible sets, and the ordered selector, over whole studies drawn at random."""
 
 from __future__ import annotations
 
 from collections import Counter
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from joblib import Parallel, delayed
 
-from benchmarks.credible.scenarios import Outcome, draw, run
+from benchmarks.credible.scenarios import Limits, Outcome, draw, run, run_ordered
 from benchmarks.shared.common import Report, arguments, extras
 
 REAL = ["mice", "hapmap3", "rice", "n3finemapping", "riboflavin", "hiv_pi_apv"]
 BINS = [0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.99, 1.0]
 
 
-def outcome(seed: int, real: Any) -> Outcome | str:
+def real_designs(folder: Path) -> list[np.ndarray]:
+    real = [extras(folder, name)["X"] for name in REAL]
+    real[1] = real[1].clip(0)  # its few missing calls
+    return real
+
+
+def outcome(seed: int, real: Any, limits: Limits, ordered: bool) -> Outcome | str:
+    scenario = draw(seed, real, limits, ordered)
     try:
-        return run(draw(seed, real), seed)
+        return run_ordered(scenario) if ordered else run(scenario, seed)
     except Exception as error:  # the report lists these
         return f"scenario {seed}: {error!r}"
 
 
+def false_share(outcomes: list[Outcome]) -> str:
+    shares = np.array([one.false / max(one.found, 1) for one in outcomes] or [0.0])
+    return f"{shares.mean():.3f} ({shares.std() / max(shares.size - 1, 1) ** 0.5:.3f})"
+
+
+def pooled_share(outcomes: list[Outcome]) -> str:
+    """Of all their discoveries together, with the standard error of a ratio."""
+    found, false = np.reshape([(one.found, one.false) for one in outcomes], (-1, 2)).T
+    total = max(found.sum(), 1)
+    share = false.sum() / total
+    return f"{share:.3f} ({np.linalg.norm(false - share * found) / total:.3f})"
+
+
 def summary(outcomes: list[Outcome]) -> list[Any]:
-    shares = np.array([one.false_sets / max(one.sets, 1) for one in outcomes])
     powers = [one.power for one in outcomes if one.power == one.power]
+    silent = [one for one in outcomes if not one.warned]
     return [
         len(outcomes),
-        f"{shares.mean():.3f} ({shares.std() / max(shares.size - 1, 1) ** 0.5:.3f})",
+        false_share(outcomes),
         f"{np.mean(powers):.2f}" if powers else "",
-        f"{np.mean([bool(one.warned) for one in outcomes]):.1%}",
+        f"{1 - len(silent) / len(outcomes):.1%}",
+        false_share(silent),
+        pooled_share(silent),
     ]
 
 
-def strata(report: Report, outcomes: list[Outcome]) -> None:
-    header = "runs", "FDR (standard error)", "power", "warned"
-    report.table("The sweep at a target of 0.1", "factor", "stratum", *header)
+def strata(report: Report, outcomes: list[Outcome], title: str) -> None:
+    header = "runs", "FDR", "power", "warned", "FDR of the other runs", "their discoveries, pooled"
+    report.table(f"{title}, at a target of 0.1 (standard errors)", "factor", "stratum", *header)
     report.row("all", "", *summary(outcomes))
     for factor in dict.fromkeys(name for one in outcomes for name in one.factors):
         for stratum in sorted({one.factors[factor] for one in outcomes if factor in one.factors}):
@@ -59,27 +82,45 @@ def worst_runs(report: Report, outcomes: dict[int, Outcome], errors: list[str]) 
         return "; ".join(items) or "none"
 
     bad = [
-        f"scenario {seed}, {one.false_sets} of {one.sets}, {'warned' if one.warned else 'silent'}"
+        f"scenario {seed}, {one.false} of {one.found}, {'warned' if one.warned else 'silent'}"
         for seed, one in outcomes.items()
-        if one.false_sets >= 5 and 2 * one.false_sets > one.sets
+        if one.false >= 5 and 2 * one.false > one.found
     ]
     starts = Counter(" ".join(one.warned.split()[:5]) for one in outcomes.values() if one.warned)
     causes = [f'{count} of "{start}..."' for start, count in starts.most_common()]
-    report.text(f"Runs with 5 or more false sets that were over half of their sets: {listed(bad)}.")
+    report.text(
+        f"Runs with 5 or more false discoveries that were over half of theirs: {listed(bad)}."
+    )
     report.text(f"Warnings: {listed(causes)}. Errors: {listed(errors)}.")
 
 
-def main() -> None:
-    options = arguments(__doc__, data=True, scenarios=(1000, 10), first=(0, 0))
-    real = [extras(options.data, name)["X"] for name in REAL]
-    real[1] = real[1].clip(0)  # its few missing calls
+def sweep(name: str, options: Any, real: Any) -> None:
+    ordered, limits = name.endswith("ordered"), Limits(entries=1000 * options.thousand_entries)
     seeds = range(options.first, options.first + options.scenarios)
-    results = Parallel(n_jobs=-1, verbose=5)(delayed(outcome)(seed, real) for seed in seeds)
+    jobs = (delayed(outcome)(seed, real, limits, ordered) for seed in seeds)
+    results = Parallel(n_jobs=-1, verbose=5)(jobs)
     outcomes = {seed: one for seed, one in zip(seeds, results) if isinstance(one, Outcome)}
-    with Report("calibration", options) as report:
-        strata(report, list(outcomes.values()))
-        reliability(report, list(outcomes.values()))
+    with Report(name, options) as report:
+        title = "The ordered selector on independent columns" if ordered else "Credible sets"
+        strata(report, list(outcomes.values()), title)
+        if not ordered:
+            reliability(report, list(outcomes.values()))
         worst_runs(report, outcomes, [one for one in results if isinstance(one, str)])
+
+
+def main() -> None:
+    options = arguments(
+        __doc__,
+        data=True,
+        scenarios=(1000, 10),
+        first=(0, 0),
+        thousand_entries=(10_000, 100),
+        ordered=(0, 0),
+    )
+    if options.ordered:
+        sweep("calibration_ordered", options, ())
+    else:
+        sweep("calibration", options, real_designs(options.data))
 
 
 if __name__ == "__main__":

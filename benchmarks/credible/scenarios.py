@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import math
-import time
 import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.signal import lfilter
+from scipy.special import ndtri
 from sklearn.exceptions import ConvergenceWarning
 
-from skods import CredibleSetSelector, FDRWarning
+from skods import CredibleSetSelector, FDRWarning, OrderedDantzigSelector
 from skods._families import FAMILIES
 
 DESIGNS = ["independent", "autoregressive", "rare", "copied", "real"]
 KINDS = ["gaussian", "binomial", "poisson", "several targets", "multinomial", "cox"]
+KINDS_WITH_NOISE = ("gaussian", "several targets")
+#: Other families than the Gaussian can have the first two, as a further part of their predictor.
+ILL_BEHAVED = ["clustered", "serial", "heavy-tailed", "skewed", "unequal"]
 
 
 class Limits(NamedTuple):
@@ -41,14 +44,46 @@ class Scenario(NamedTuple):
 
 class Outcome(NamedTuple):
     factors: dict[str, str]
-    sets: int
-    false_sets: int
+    #: The number of discoveries (sets, groups or columns), and of those with no signal.
+    found: int
+    false: int
     power: float
     warned: str
-    seconds: float
     #: The inclusion probabilities from 0.05 up, once for each group, and whether each is a signal.
-    chances: np.ndarray
-    hits: np.ndarray
+    chances: np.ndarray = np.empty(0)
+    hits: np.ndarray = np.empty(0, bool)
+
+
+class Noise(NamedTuple):
+    kind: str = "well-behaved"
+    #: The correlation within a cluster or between neighbours, and the rows in a cluster.
+    correlation: float = 0.0
+    cluster: int = 1
+
+    def normal(self, rng: np.random.Generator, n: int, p: int) -> np.ndarray:
+        """Independent standard normal columns, whose rows depend on each other as the noise's do.
+        Dependent noise does no harm unless the columns are dependent too."""
+        values, rho = rng.standard_normal((n, p), np.float32), self.correlation
+        if self.kind == "clustered":
+            shared = rng.standard_normal((1 + n // self.cluster, p), np.float32)
+            return (1 - rho) ** 0.5 * values + rho**0.5 * shared[np.arange(n) // self.cluster]
+        if self.kind == "serial":
+            values[0] /= math.sqrt(1 - rho**2)
+            return lfilter([math.sqrt(1 - rho**2)], [1, -rho], values, axis=0).astype(np.float32)
+        return values
+
+    def draw(self, rng: np.random.Generator, X: np.ndarray, q: int) -> np.ndarray:
+        """A row for each output, with a variance of about 1."""
+        values = self.normal(rng, len(X), q).T.astype(np.float64)
+        if self.kind == "heavy-tailed":
+            return values / np.sqrt(rng.chisquare(3, len(X)))
+        if self.kind == "skewed":
+            return _standardised(np.exp(values.T)).T
+        if self.kind == "unequal":  # the spread follows a few of the columns
+            level = _standardised(_standardised(X[:, rng.choice(X.shape[1], 3)]).sum(axis=1))
+            spreads = np.exp(rng.uniform(0.3, 0.8) * level.clip(-3, 3))
+            return values * spreads / np.sqrt(np.mean(spreads**2))
+        return values
 
 
 def _between(rng: np.random.Generator, low: float, high: float) -> float:
@@ -62,15 +97,24 @@ def _stratum(value: float, *edges: float) -> str:
     return f"from {edges[-1]:g}" if place else f"under {edges[0]:g}"
 
 
-def _columns(rng: np.random.Generator, kind: str, n: int, p: int, real: Sequence[Any]) -> Any:
-    if kind == "real":
+def _noise(rng: np.random.Generator, family: str) -> Noise:
+    kinds = ILL_BEHAVED if family in KINDS_WITH_NOISE else ILL_BEHAVED[:2]
+    if rng.random() > 0.14 * len(kinds):
+        return Noise()
+    return Noise(str(rng.choice(kinds)), rng.uniform(0.2, 0.9), int(_between(rng, 2, 30)))
+
+
+def _columns(
+    rng: np.random.Generator, kind: str, n: int, p: int, real: Sequence[Any], noise: Noise
+) -> Any:
+    if kind == "real":  # in their stored order, relatives are neighbours
         X = real[rng.integers(len(real))]
         first = rng.integers(max(X.shape[1] - p, 0) + 1)
-        return X[rng.permutation(len(X))[:n], first : first + p].astype(np.float32)
+        return X[np.sort(rng.permutation(len(X))[:n]), first : first + p].astype(np.float32)
+    X = noise.normal(rng, n, p)
     if kind == "rare":
         shares = np.exp(rng.uniform(math.log(0.002), math.log(0.05), p))
-        return (rng.random((n, p), np.float32) < shares).astype(np.float32)
-    X = rng.standard_normal((n, p), np.float32)
+        return (ndtri(shares) > X).astype(np.float32)
     if kind == "autoregressive":
         rho = rng.uniform(0.5, 0.97)
         return lfilter([math.sqrt(1 - rho**2)], [1, -rho], X, axis=1).astype(np.float32)
@@ -90,6 +134,7 @@ def _response(
     kind: str,
     signal: np.ndarray,
     others: np.ndarray,
+    noise: np.ndarray,
     precisions: np.ndarray,
     factors: dict[str, str],
 ) -> np.ndarray:
@@ -100,11 +145,13 @@ def _response(
         excess = max(predictor.std(axis=1).max() / spread, np.abs(predictor).max() / (5 * spread))
         return predictor / max(excess, 1.0)
 
-    if kind in ("gaussian", "several targets"):
+    if kind in KINDS_WITH_NOISE:
         q, shared = len(signal), rng.uniform(0, 0.8)
-        outputs = signal + others + rng.standard_normal((q, n)) / np.sqrt(precisions)
+        outputs = signal + others + noise / np.sqrt(precisions)
         mixing = np.linalg.cholesky(shared + (1 - shared) * np.eye(q))
         return np.squeeze((mixing @ outputs).T * np.exp(rng.normal(size=q)))
+    if factors["noise"] in ILL_BEHAVED:
+        others = others + 0.7 * noise
     if kind == "binomial":
         cases = _between(rng, max(0.01, 5 / n), 0.5)
         factors["cases"] = _stratum(cases, 0.05, 0.2)
@@ -134,25 +181,43 @@ def _response(
     return np.column_stack([observed, times <= waits])
 
 
-def draw(seed: int, real: Sequence[Any] = (), limits: Limits = Limits()) -> Scenario:  # noqa: B008
+def _weighting(rng: np.random.Generator, family: str) -> str:
+    """Sampling weights have nothing to do with the size of the noise."""
+    own = {"binomial": "class weights", "multinomial": "class weights", "poisson": "rates"}
+    kinds = ["without", "0 or 1", "sampling", own.get(family, "precisions")]
+    shares = [0.7, 0.1, 0.2, 0] if family == "cox" else [0.62, 0.07, 0.06, 0.25]
+    return str(rng.choice(kinds, p=shares))
+
+
+def draw(
+    seed: int,
+    real: Sequence[Any] = (),
+    limits: Limits = Limits(),  # noqa: B008
+    for_ordered: bool = False,
+) -> Scenario:
+    """The ordered selector's promise is for independent columns, and no background."""
     rng = np.random.default_rng(seed)
-    design = str(rng.choice(DESIGNS if real else DESIGNS[:-1]))
-    kind = str(rng.choice(KINDS, p=[0.25, 0.22, 0.23, 0.1, 0.1, 0.1]))
+    designs = ["independent", "rare"] if for_ordered else DESIGNS if real else DESIGNS[:-1]
+    design = str(rng.choice(designs))
+    kind = str(rng.choice(KINDS, p=[0.35, 0.18, 0.18, 0.11, 0.09, 0.09]))
+    noise = _noise(rng, kind)
     n = p = limits.entries
     while n * p > limits.entries:
         n, p = int(_between(rng, 100, limits.rows)), int(_between(rng, 10, limits.columns))
-    X = _columns(rng, design, n, p, real)
+    X = _columns(rng, design, n, p, real, noise)
     (n, p), varying = X.shape, np.flatnonzero(X.min(axis=0) < X.max(axis=0))
-    has = dict(zip(("weights", "covariates", "groups", "missing calls"), rng.random(4) < 0.25))
-    has["background"] = rng.random() < 0.15 and min(n, p) <= 2000 and p >= 100
-    factors = {"columns": design, "family": kind, "rows": _stratum(n, 500, 3000)}
-    factors["width"] = _stratum(p, 100, 1000, 10_000)
+    has = dict(zip(("covariates", "missing calls"), rng.random(2) < 0.25))
+    has["background"] = rng.random() < 0.15 and min(n, p) <= 2000 and p >= 100 and not for_ordered
+    factors = {"noise": noise.kind, "columns": design, "family": kind}
+    factors.update({"rows": _stratum(n, 500, 3000), "width": _stratum(p, 100, 1000, 10_000)})
     factors.update({name: "with" if value else "without" for name, value in has.items()})
     settings: dict[str, Any] = {"family": "gaussian" if kind == "several targets" else kind}
 
-    labels = np.arange(p)
-    if has["groups"]:
-        settings["groups"] = labels = np.cumsum(rng.random(p) < 0.4)
+    labels, factors["groups"] = np.arange(p), "without"
+    if rng.random() < (0.5 if design == "copied" else 0.2):
+        equal = labels // rng.integers(2, 6)
+        settings["groups"] = labels = rng.choice([equal, np.cumsum(rng.random(p) < 0.4)])
+        factors["groups"] = "among near copies" if design == "copied" else "with"
     most = min(limits.signals, np.unique(labels[varying]).size / 4, n / 5)
     k = int(_between(rng, 1, max(most, 1) + 1)) if rng.random() < 0.87 and varying.size else 0
     signals = rng.choice(varying, k, replace=False)
@@ -176,54 +241,63 @@ def draw(seed: int, real: Sequence[Any] = (), limits: Limits = Limits()) -> Scen
         others += rng.normal(0, 0.3, (q, 3)) @ covariates.T
         settings["covariates"] = [p, p + 1, p + 2]
         labels = np.append(labels, [-1] * 3)
-        settings.update({"groups": labels} if has["groups"] else {})
+        settings.update({"groups": labels} if "groups" in settings else {})
 
-    weights, precisions = None, np.ones(n)
-    if has["weights"] and rng.random() < 0.3:
-        weights = 1.0 * (rng.random(n) < 0.8)
-    elif has["weights"]:
-        settings["weight_kind"], weights = "precision", np.exp(rng.normal(0, 0.7, n))
-        precisions = weights if kind in ("gaussian", "several targets", "poisson") else precisions
-    y = _response(rng, kind, signal, others, precisions, factors)
-    if "weight_kind" in settings and kind in ("binomial", "multinomial") and rng.random() < 0.5:
-        weights = 1 / np.bincount(y)[y]
-    elif weights is not None and "weight_kind" not in settings and y.ndim == 1:
-        _, places, counts = np.unique(y, return_inverse=True, return_counts=True)
-        weights[counts[places] < 10] = 1  # so that no class loses all its rows
+    weighting = _weighting(rng, kind)
+    spread, factors["weights"] = np.exp(rng.normal(0, 0.7, n)), weighting
+    precisions = spread if weighting in ("precisions", "rates") else np.ones(n)
+    y = _response(rng, kind, signal, others, noise.draw(rng, X, q), precisions, factors)
+    weights = None if weighting == "without" else spread
+    if weighting == "0 or 1":
+        _, places, counts = np.unique(y, return_inverse=True, return_counts=True, axis=0)
+        is_rare_class = (counts[places.ravel()] < 10) & (counts.size < 20)
+        weights = 1.0 * ((rng.random(n) < 0.8) | is_rare_class)
+    elif weights is not None:
+        settings["weight_kind"] = "precision"
+        weights = 1 / np.bincount(y)[y] if weighting == "class weights" else weights
     if has["missing calls"]:
         settings["missing"] = "mean"
         X[rng.random(X.shape, np.float32) < _between(rng, 0.001, 0.03)] = np.nan
     X = np.hstack([X, covariates.astype(np.float32)]) if has["covariates"] else X
+    if noise.kind == "well-behaved" and y.ndim == 1 and rng.random() < 0.2:
+        order, factors["noise"] = np.argsort(y, kind="stable"), "well-behaved, sorted by y"
+        X, y, weights = X[order], y[order], None if weights is None else weights[order]
     truth = np.isin(labels, labels[signals])
     return Scenario(X, y, weights, settings, truth, np.unique(labels[signals]).size, factors)
 
 
-def run(scenario: Scenario, seed: int, **settings: Any) -> Outcome:
-    X, y, weights, own, truth, n_signals, factors = scenario
+def _first_warning(model: Any, scenario: Scenario) -> str:
+    """Fit the model. Only a warning that doubts the answer counts."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        started = time.perf_counter()
-        model = CredibleSetSelector(random_state=seed, **own, **settings).fit(X, y, weights)
-        seconds = time.perf_counter() - started
-    warned = [
-        w
-        for w in caught
-        if issubclass(w.category, (FDRWarning, ConvergenceWarning, RuntimeWarning))
-    ]
-    true = sum(truth[found].any() for found in model.sets_)
-    chances = model.inclusion_probabilities_.copy()
-    chances[own.get("covariates", [])] = 0.0
-    firsts = np.unique(own.get("groups", np.arange(truth.size)), return_index=True)[1]
-    counted = firsts[chances[firsts] >= 0.05]
-    power = true / n_signals if n_signals else math.nan
-    message = str(warned[0].message) if warned else ""
-    return Outcome(
-        factors,
-        len(model.sets_),
-        len(model.sets_) - true,
-        power,
-        message,
-        seconds,
-        chances[counted],
-        truth[counted],
+        model.fit(scenario.X, scenario.y, scenario.weights)
+    doubts = FDRWarning, ConvergenceWarning, RuntimeWarning
+    return next((str(one.message) for one in caught if issubclass(one.category, doubts)), "")
+
+
+def outcome_of(scenario: Scenario, sets: Sequence[np.ndarray], warned: str = "") -> Outcome:
+    true = sum(scenario.truth[found].any() for found in sets)
+    power = true / scenario.n_signals if scenario.n_signals else math.nan
+    return Outcome(scenario.factors, len(sets), len(sets) - true, power, warned)
+
+
+def _one_column_each(scenario: Scenario) -> np.ndarray:
+    """The first column of each thing that could be discovered."""
+    labels = scenario.settings.get("groups", np.arange(scenario.truth.size))
+    firsts = np.unique(labels, return_index=True)[1]
+    return np.setdiff1d(firsts, scenario.settings.get("covariates", []))
+
+
+def run(scenario: Scenario, seed: int) -> Outcome:
+    model = CredibleSetSelector(random_state=seed, **scenario.settings)
+    warned, columns = _first_warning(model, scenario), _one_column_each(scenario)
+    counted = columns[model.inclusion_probabilities_[columns] >= 0.05]
+    return outcome_of(scenario, model.sets_, warned)._replace(
+        chances=model.inclusion_probabilities_[counted], hits=scenario.truth[counted]
     )
+
+
+def run_ordered(scenario: Scenario) -> Outcome:
+    model = OrderedDantzigSelector(**scenario.settings)
+    warned, columns = _first_warning(model, scenario), _one_column_each(scenario)
+    return outcome_of(scenario, list(columns[model.get_support()[columns], None]), warned)
