@@ -40,6 +40,8 @@ class Scenario(NamedTuple):
     n_signals: int
     #: The stratum of each factor.
     factors: dict[str, str]
+    #: Each row's cluster, if the noise has clusters.
+    clusters: np.ndarray | None = None
 
 
 class Outcome(NamedTuple):
@@ -263,7 +265,9 @@ def draw(
         order, factors["noise"] = np.argsort(y, kind="stable"), "well-behaved, sorted by y"
         X, y, weights = X[order], y[order], None if weights is None else weights[order]
     truth = np.isin(labels, labels[signals])
-    return Scenario(X, y, weights, settings, truth, np.unique(labels[signals]).size, factors)
+    clusters = np.arange(n) // noise.cluster if noise.kind == "clustered" else None
+    n_signals = np.unique(labels[signals]).size
+    return Scenario(X, y, weights, settings, truth, n_signals, factors, clusters)
 
 
 def _first_warning(model: Any, scenario: Scenario) -> str:
