@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from .._families.family import LOG_LIKELIHOOD, likelihood_kernel
+from .._families.likelihood import LOG_LIKELIHOOD, likelihood_kernel
 from .._utils.jit import Callback, Loop
 from .._utils.progress import Progress
 from .._utils.threads import slices

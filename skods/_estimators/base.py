@@ -93,8 +93,7 @@ class BaseSelector(SelectorMixin, RegressorMixin, SeenColumns):
         draft._note_target(classes, has_offset)
         draft._fit(response, settings, **extra)
         if self._refits:
-            found = draft._discoveries()
-            draft._refit = refitted_effects(response, found, draft.coef_, draft.intercept_)
+            draft._refit = refitted_effects(response, draft._discoveries())
         draft._target_names = list(map(str, y.columns)) if is_frame(y) else None
         draft._set_indicators_aside()
         self.__dict__ = draft.__dict__

@@ -14,7 +14,7 @@ from sklearn.metrics import get_scorer_names
 from sklearn.model_selection import KFold, check_cv
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 
-from .._families import MultiTargetResponse, Response
+from .._families import Response
 from .._fitting.path import alpha_grid, check_grid
 from .._fitting.solve import DEFAULT_MAX_ITER, Settings
 from .._storage import is_foreign
@@ -26,8 +26,8 @@ from .._utils.warnings import warn
 from ..solvers._problem import InfeasibleError
 from .certified import CertifiedSelector
 from .folds import Inputs, Scorer, score_fold, score_folds
+from .generalized import terms_for
 from .inputs import check_row_groups
-from .terms import terms_for
 
 
 @exported_from("skods")
@@ -207,7 +207,7 @@ class GeneralizedDantzigSelectorCV(CertifiedSelector):
     def _fit(self, response: Response, settings: Settings, inputs: Any = None) -> None:
         bind = partial(terms_for, self.penalty, self.constraint, self.positive)
         terms = bind(response)
-        _warn_if_one_target_decides(response)
+        response.warn_if_uneven()
         self.alphas_ = alpha_grid(response, *terms, self.alphas, self.eps)
         scorer = None if self.scoring is None else Scorer(self, inputs)
         score = partial(score_fold, response, bind, self.alphas_, self.refit_ols, settings, scorer)
@@ -269,13 +269,3 @@ class GeneralizedDantzigSelectorCV(CertifiedSelector):
                 "with y. Lift it, or drop or negate those columns."
             )
         return int(good.argmax()) if self.one_standard_error else best
-
-
-def _warn_if_one_target_decides(response: Response) -> None:
-    if isinstance(response, MultiTargetResponse) and not response.even_targets:
-        spreads = response.spreads[response.spreads > 0]
-        if spreads.size and spreads.max() > 30 * spreads.min():
-            warn(
-                f"The targets' spreads run from {spreads.min():.3g} to {spreads.max():.3g}, so the "
-                "small ones have no say in the selection. Use standardize=True, or rescale y."
-            )

@@ -9,8 +9,8 @@ import numpy as np
 
 from .._design import Design
 from .._design.least_squares import LeastSquares
+from .._families import Response
 from .._utils.typing import Array
-from .reweighting import reweighted_equations
 
 #: The columns, the degrees of freedom of the errors, and either the effects as in `Discoveries` or
 #: the fields of the `_Equations` that give them.
@@ -23,7 +23,7 @@ _MOST_UNSOLVED = 200
 
 
 class _Equations(NamedTuple):
-    """Least squares on the selected columns of Z, and then any of the fixed part."""
+    """Least squares on the selected columns of Z. For a family, 0.3.0 added the fixed part."""
 
     gram: Array
     b: Array
@@ -34,28 +34,17 @@ class _Equations(NamedTuple):
     total: float = math.nan
 
 
-def refitted_effects(
-    response: Any, selected: Array, coef: Any = None, intercept: Any = None
-) -> Refit:
-    """What `solved_effects` needs, for the ``selected`` columns of a fitted model.
-
-    Its ``coef`` and ``intercept`` are where a family's refit starts. Squared loss needs neither.
-    """
+def refitted_effects(response: Response, selected: Array) -> Refit:
+    """What `solved_effects` needs, for the ``selected`` columns of a fitted model."""
     columns, degrees = selected.nonzero()[0], response.degrees
     if not 0 < columns.size <= min(_MOST_REFITTED, degrees):
         return None
-    degrees = degrees if response.family is None else math.inf
-    if hasattr(response, "refit_with_errors"):
+    if response.family is not None:
+        return columns, math.inf, _by_the_response(response, columns)
+    if response.width > 1:
         return columns, degrees - columns.size, _by_the_response(response, columns)
-    units = _units(response.design, columns)
-    if response.family is None:
-        gram = response.block(columns)
-        equations: tuple[Any, ...] = gram, response.b[columns], units, None, response.y_scale**2
-    else:
-        predictor = response.features.storage.predict(coef, intercept)
-        start = predictor if coef.ndim == 1 else predictor[:, 1] - predictor[:, 0]
-        gram, b, variance, is_finite = reweighted_equations(response, columns, start)
-        equations = gram, b, np.where(is_finite, units, np.nan), variance
+    gram, units = response.block(columns), _units(response.design, columns)
+    equations = gram, response.b[columns], units, None, response.linearised().y_scale ** 2
     if len(gram) <= _MOST_UNSOLVED:
         return columns, degrees, equations
     return (columns, *_solve(_Equations(*equations), degrees))
@@ -112,14 +101,13 @@ def _units(design: Design, columns: Array) -> Array:
     return units
 
 
-def _by_the_response(response: Any, columns: Array) -> Array:
-    """For several targets or classes, and for survival times."""
+def _by_the_response(response: Response, columns: Array) -> Array:
     design = getattr(response.design, "base", response.design)
-    effects, units = np.array(response.refit_with_errors(columns)).T, _units(design, columns)
-    if np.isnan(effects).any() and not np.isnan(units).any():
-        kept, places, factors = _without_copies(design.gram(columns))
+    effects, factors = np.array(response.refit_with_errors(columns)).T, _units(design, columns)
+    if np.isnan(effects).any():
+        kept, places, ratios = _without_copies(design.gram(columns))
         if kept.size < columns.size:
             effects = np.array(response.refit_with_errors(columns[kept])).T[places]
-            effects = _scaled(effects, factors * units / units[kept][places])
-    effects[np.isnan(units)] = np.nan
-    return effects
+            factors = factors * ratios
+    effects[np.isnan(effects[..., 1])] = np.nan
+    return _scaled(effects, factors)

@@ -13,8 +13,7 @@ from sklearn.utils.metaestimators import available_if
 from .._families import FAMILIES, Family, Response, resolve_family
 from .._families.multinomial import per_class
 from .._families.survival import StepFunction
-from .._families.target_columns import check_offsets
-from .._families.targets import check_offset
+from .._families.targets import check_offset, check_offsets
 from .._storage import warn_if_misaligned
 from .._utils.docstrings import with_shared_passages
 from .._utils.typing import Array, Matrix
@@ -253,5 +252,5 @@ class FamilySelector(BaseSelector):
         elif family.has_baseline:
             tags.estimator_type = tags.regressor_tags = None
         else:
-            tags.target_tags.positive_only = True
+            tags.target_tags.positive_only = family.is_positive
         return tags

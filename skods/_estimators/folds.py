@@ -10,7 +10,7 @@ import numpy as np
 from sklearn.metrics import check_scoring
 
 from .._families import Response
-from .._families.target_columns import check_offsets
+from .._families.targets import check_offsets
 from .._fitting.path import follow_path
 from .._fitting.solve import Settings, missed
 from .._storage.stack import take_rows

@@ -7,11 +7,13 @@ from typing import Any
 from .._families import Response
 from .._fitting.solve import DEFAULT_MAX_ITER, Settings
 from .._utils.docstrings import with_shared_passages
-from .._utils.parameters import check_number
+from .._utils.parameters import check_number, invalid
 from .._utils.typing import exported_from
+from ..penalties._column_norms import on_column_norms
+from ..penalties._resolve import resolve_terms
+from ..penalties._term import Term
 from .certified import CertifiedSelector
 from .from_statistics import StatisticsSelector
-from .terms import terms_for
 
 
 @exported_from("skods")
@@ -97,3 +99,13 @@ class GeneralizedDantzigSelector(CertifiedSelector, StatisticsSelector):
     def _fit(self, response: Response, settings: Settings) -> None:
         terms = terms_for(self.penalty, self.constraint, self.positive, response)
         self._solve_and_store(response, settings.pose(response, *terms, self.alpha), settings)
+
+
+def terms_for(
+    penalty: Any, constraint: Any, positive: Any, response: Response
+) -> tuple[Term, Term]:
+    """From the hyperparameters that name F and G to terms that fit a response."""
+    objective, norm = resolve_terms(penalty, constraint, positive, response.columns)
+    if positive and response.family is not None and response.width > 1:
+        raise invalid("positive", "False, since the classes' coefficients sum to zero", positive)
+    return on_column_norms(objective, response.width), on_column_norms(norm, response.width)

@@ -8,25 +8,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._design.repeated import repeated_columns
-from .._families import CoupledResponse, MultiTargetResponse, Response
+from .._families import Response
 from .._fdr.diagnostics import (
     check_selection,
     may_have_background,
     warn_if_fractional,
     warn_of_background,
 )
-from .._fdr.noise import estimate_noise
-from .._fdr.noise_covariance import estimate_whitening
-from .._fdr.residual_noise import calibrate_noise
+from .._fdr.noise_level import NoiseLevelSearch
 from .._fitting.solve import DEFAULT_MAX_ITER, Settings
-from .._utils.columns import Columns
 from .._utils.docstrings import with_shared_passages
 from .._utils.parameters import check_number, invalid
 from .._utils.threads import between_passes
 from .._utils.typing import Array, exported_from
 from .._utils.warnings import warn
-from ..penalties._ordered import ordered_norm
+from ..solvers._problem import Point, Problem
 from .certified import CertifiedSelector
 from .from_statistics import StatisticsSelector
 
@@ -152,74 +148,57 @@ class OrderedDantzigSelector(CertifiedSelector, StatisticsSelector):
             check_number("sigma", self.sigma, closed=True)
 
     def _fit(self, response: Response, settings: Settings) -> None:
-        columns, alpha_per_sigma = response.columns, alpha_for_unit_noise(response)
-        if not self.standardize and isinstance(self.lambdas, str) and columns.groups is None:
+        response, problem, point = self._select(response, settings)
+        self._warn_about_selection(response, problem, point)
+
+    def _select(self, response: Response, settings: Settings) -> tuple[Response, Problem, Point]:
+        """Find the noise level, and solve. The response that it returns is the one solved for."""
+        self._check_against(response)
+        search = NoiseLevelSearch(response, self.fdr, self.lambdas, settings)
+        response, sigma = response.allowing_for_skew(), self.sigma
+        if sigma is None:
+            response, sigma = response.noise_level(search)
+        norm, alpha_per_sigma = search.norm(response.width), search.alpha_per_sigma
+        self.sigma_ = float(sigma)
+        self.dispersion_ = self.sigma_**2 / response.curvature
+        self.lambdas_ = self.sigma_ * norm.lambdas[: response.columns.n_candidates]
+
+        # A constant y has the zero solution at every alpha.
+        problem = settings.pose(response, norm.copy(), norm, alpha_per_sigma * self.sigma_ or 1.0)
+        point = self._solve_and_store(response, problem, settings, search.last_point)
+        scores = point.correlations / alpha_per_sigma
+        scores = scores if response.design.groups is None else norm.priority(scores)
+        self.residual_correlations_ = scores[:: response.width]
+        return response, problem, point
+
+    def _check_against(self, response: Response) -> None:
+        is_named = isinstance(self.lambdas, str)
+        if not self.standardize and is_named and response.columns.groups is None:
             _warn_unless_unit_norms(response)
         if self.sigma == 0 and response.linearised().y_scale > 0:
             raise invalid("sigma", "None or a number > 0, unless y is constant", self.sigma)
-        is_coupled, curvature = isinstance(response, CoupledResponse), response.curvature
-        if isinstance(response, CoupledResponse):
-            response = response.allowing_for_skew()
 
-        sigma, start = self.sigma, None
-        if sigma is None and response.width > 1:
-            whitening, noise = estimate_whitening(response.linearised(), alpha_per_sigma, self.fdr)
-            response, sigma = response.whitened(whitening) if noise else response, curvature * noise
-        linear, entries = response.linearised(), repeated_columns(columns, response.width)
-        norm = ordered_norm(entries, self.fdr, self.lambdas)
-        if self.sigma is None and is_coupled and response.b.any():
-            first, widening = sigma or math.sqrt(curvature), self._widening(entries)
-            sigma, start = calibrate_noise(
-                response, norm, alpha_per_sigma, settings, first, widening
-            )
-        elif sigma is None:
-            sigma = curvature * estimate_noise(linear, norm, alpha_per_sigma, settings)
-        self.sigma_ = float(sigma)
-        self.dispersion_ = self.sigma_**2 / curvature
-        self.lambdas_ = self.sigma_ * norm.lambdas[: columns.n_candidates]
-
-        # A constant y has the zero solution at every alpha.
-        alpha = alpha_per_sigma * self.sigma_ or 1.0
-        problem = settings.pose(response, norm.copy(), norm, alpha)
-        point = self._solve_and_store(response, problem, settings, start)
-        scores = point.correlations / alpha_per_sigma
-        scores = scores if entries.groups is None else norm.priority(scores)
-        self.residual_correlations_ = scores[:: response.width]
-
+    def _warn_about_selection(self, response: Response, problem: Problem, point: Point) -> None:
         if not response.rows.is_plain:
             warn_if_fractional(response.rows)
-        support = point.w.nonzero()[0]
+        support, linear = point.w.nonzero()[0], response.linearised()
         # With lambdas of the user's own, there is no target to miss.
-        if isinstance(self.lambdas, str) and 0 < support.size <= _MOST_CHECKED:
-            if isinstance(linear, MultiTargetResponse) and linear.width == 1:
-                linear = linear.largest_target()
-            gram = problem.gram if linear is response else linear.operator()
-            check_selection(linear, support, gram.block(support), self.sigma_ / curvature, self.fdr)
-            is_squared_loss = linear is response and response.width == 1
-            with between_passes(linear.design.storage.n_stored, problem.size):
-                looks = is_squared_loss and may_have_background(linear, point.w, point.correlations)
-            if looks:
-                warn_of_background(linear, support)
-
-    def _widening(self, entries: Columns) -> Array:
-        if not isinstance(self.lambdas, str):
-            return np.ones(1)
-        own, plain = (
-            ordered_norm(entries, self.fdr, kind).lambdas for kind in (self.lambdas, "bh")
-        )
-        return (own / plain)[: entries.n_candidates]
+        if not (isinstance(self.lambdas, str) and 0 < support.size <= _MOST_CHECKED):
+            return
+        if linear.width == 1:
+            linear = linear.largest_target()
+        gram = problem.gram if linear is response else linear.operator()
+        sigma = self.sigma_ / response.curvature
+        check_selection(linear, support, gram.block(support), sigma, self.fdr)
+        is_squared_loss = linear is response and response.width == 1
+        with between_passes(linear.design.storage.n_stored, problem.size):
+            looks = is_squared_loss and may_have_background(linear, point.w, point.correlations)
+        if looks:
+            warn_of_background(linear, support)
 
     def _evidence(self) -> tuple[dict[str, Array], list[Array]]:
         scores = self.residual_correlations_ / (self.sigma_ or 1.0)
         return {"score": scores}, [-np.abs(scores).round(5)]
-
-
-def alpha_for_unit_noise(response: Response) -> float:
-    return (
-        1 / math.sqrt(response.n_samples)
-        if response.features.standardize
-        else 1 / response.n_samples
-    )
 
 
 def _warn_unless_unit_norms(response: Response) -> None:

@@ -18,8 +18,8 @@ from .._utils.memory import require_memory
 from .._utils.typing import Array, Matrix
 from .._utils.warnings import warn
 from ..solvers._problem import InfeasibleError
+from .generalized import terms_for
 from .inputs import check_response
-from .terms import terms_for
 
 
 @with_shared_passages

@@ -7,10 +7,9 @@ from typing import Any
 from .._utils.parameters import check_choice
 from .binomial import Binomial
 from .building import build_response
-from .coupled_response import CoupledResponse
 from .cox import Cox
 from .family import Family
-from .likelihood_response import GeneralisedResponse
+from .likelihood_response import LikelihoodResponse
 from .linear_response import LinearResponse
 from .multi_target_response import MultiTargetResponse
 from .multinomial import Multinomial
@@ -19,9 +18,8 @@ from .response import Response
 
 __all__ = [
     "FAMILIES",
-    "CoupledResponse",
     "Family",
-    "GeneralisedResponse",
+    "LikelihoodResponse",
     "LinearResponse",
     "MultiTargetResponse",
     "Response",

@@ -9,61 +9,62 @@ import numpy as np
 from scipy.special import log_expit
 from sklearn.utils.multiclass import type_of_target
 
-from .._utils.jit import kernel
+from .._utils.lazy import lazy
 from .._utils.powers import LOG_TWO, exp, log2
 from .._utils.typing import Array
-from .exponential_family import ExponentialFamily
-from .family import likelihood_kernel
-from .score_kernels import MOST_ADJUSTMENTS, adjust_fixed, finish_scores, score_kernel, start_scores
+from .family import Family
+from .likelihood import Likelihood, RowLikelihood, likelihood_kernel
 from .targets import check_labels
-
-
-@kernel
-def _set_moments(predictor: Array, mean: Array, variance: Array) -> None:
-    for i in range(predictor.size):
-        odds = exp(-min(abs(predictor[i]), 200.0))
-        larger = 1.0 / (1.0 + odds)
-        mean[i] = larger if predictor[i] > 0.0 else odds * larger
-        variance[i] = odds * larger * larger
-
-
-@score_kernel
-def _scores(packed: Array, w: Array, out: Array) -> None:
-    predictor, mean, variance, skew = start_scores(packed, w)
-    for _ in range(MOST_ADJUSTMENTS):
-        _set_moments(predictor, mean, variance)
-        for i in range(skew.size):
-            skew[i] = 1.0 - 2.0 * mean[i]
-        if adjust_fixed(packed, w.size):
-            break
-    finish_scores(packed, out)
 
 
 @likelihood_kernel
 def _log_likelihood(data: Array, predictors: Array) -> float:
-    weights, cases, predictor, value = data[0], data[1], predictors[0], 0.0
+    y, weights, predictor, value = data[0], data[1], predictors[0], 0.0
     for i in range(predictor.size):
         x = predictor[i]
         softplus = max(x, 0.0) + LOG_TWO * log2(1.0 + exp(-min(abs(x), 200.0)))
-        value += cases[i] * x - weights[i] * softplus
+        value += weights[i] * (y[i] * x - softplus)
     return value
 
 
-class Binomial(ExponentialFamily):
+def _chances(predictor: Array) -> tuple[Array, Array]:
+    """Those of the second class and of the first, each to full relative precision."""
+    odds = np.exp(np.maximum(np.minimum(predictor, 300.0), -300.0))
+    first = 1 / (1 + odds)
+    return odds * first, first
+
+
+class _Logistic(RowLikelihood):
+    kernel, scores_are_residuals = _log_likelihood, True
+
+    def deviances(self, predictor: Array) -> Array:
+        tail = np.log1p(np.exp(-np.abs(predictor)))
+        return 2 * (np.maximum(predictor, 0.0) - self.y * predictor + tail)
+
+    def slopes(self, predictor: Array) -> tuple[Array, Array]:
+        second, first = _chances(predictor)
+        return self.y * first - self._others * second, second * first
+
+    @lazy
+    def _others(self) -> Array:
+        return 1 - self.y
+
+    def curvature_slopes(self, predictor: Array) -> Array:
+        second, first = _chances(predictor)
+        return second * first * (first - second)
+
+    def levels(self, offset: Array) -> Array:
+        shares = self.weights / self.weights.sum()
+        odds = (shares.dot(self.y) + 1e-100) / (shares.dot(self._others) + 1e-100)
+        return np.array([math.log(odds) - shares.dot(offset)])
+
+
+class Binomial(Family):
     name, effect = "binomial", "odds_ratio"
-    is_classifier = has_known_dispersion = True
-    set_moments, score_kernel, likelihood_kernel = _set_moments, _scores, _log_likelihood
+    is_classifier = True
 
-    def skew(self, mean: Array) -> Array:
-        return 1 - 2 * mean
-
-    def deviances(self, y: Array, predictor: Array) -> Array:
-        return 2 * np.logaddexp(0.0, (1 - 2 * y) * predictor)
-
-    def level(self, y: Array, shares: Array, offset: Array) -> float:
-        return math.log((shares.dot(y) + 1e-100) / (shares.dot(1 - y) + 1e-100)) - float(
-            shares @ offset
-        )
+    def likelihood(self, target: Array, weights: Array) -> Likelihood:
+        return _Logistic(target, weights)
 
     def encode(self, y: Any, n_rows: int, weights: Array) -> tuple[Array, Array]:
         labels = check_labels(y, n_rows)
@@ -91,8 +92,11 @@ class Binomial(ExponentialFamily):
     def log_probabilities(self, predictor: Array) -> Array:
         return log_expit(np.outer(predictor, [-1, 1]))
 
+    def noise_level(self, intercept: float) -> float:
+        return float(np.prod(_chances(np.array([intercept]))) ** -0.5)
+
     def latent_variance(self, intercept: float) -> float:
         return math.pi**2 / 3
 
     def draw(self, predictor: Array, rng: np.random.Generator) -> Array:
-        return (rng.random(predictor.size) < self.moments(predictor)[0]).astype(np.int64)
+        return (rng.random(predictor.size) < _chances(predictor)[0]).astype(np.int64)

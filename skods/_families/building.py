@@ -11,15 +11,12 @@ from sklearn.exceptions import ConvergenceWarning
 from .._design import Features, Rows
 from .._utils.typing import Array
 from .._utils.warnings import warn
-from .coupled_response import CoupledResponse
-from .exponential_family import ExponentialFamily
 from .family import Family
-from .likelihood_response import GeneralisedResponse
+from .likelihood_response import LikelihoodResponse
 from .linear_response import LinearResponse
 from .multi_target_response import MultiTargetResponse
 from .response import Response
-from .target_columns import check_several_targets, target_columns
-from .targets import check_offset, check_target
+from .targets import check_offset, check_several_targets, check_target, target_columns
 
 
 def build_response(
@@ -51,8 +48,7 @@ def build_response(
     family = family.fitted_as(target)
     # A shift of the predictor changes nothing there, so centring is free.
     features = replace(features, center=True) if family.has_baseline else features
-    kind: Any = GeneralisedResponse if isinstance(family, ExponentialFamily) else CoupledResponse
-    response = kind(features, rows, target, family, offset, even_scores)
+    response = LikelihoodResponse(features, rows, target, family, offset, even_scores)
     if response.separated.size:
         names = ", ".join(map(features.storage.describe, response.separated.tolist()))
         warn(

@@ -16,12 +16,11 @@ from scipy.special import expit
 
 from .._design import Rows
 from .._design.rows import check_sample_weight
-from .._storage import ALL
 from .._utils.jit import kernel
 from .._utils.powers import LOG_TWO, exp, log2
 from .._utils.typing import Array
-from .coupled_likelihood import CoupledExact, CoupledFamily, Expansion
-from .family import likelihood_kernel
+from .family import Family
+from .likelihood import Expansion, Likelihood, likelihood_kernel
 from .survival import check_survival, concordance
 
 # The rows of the data: three by sorted row, four by term, two of scratch and the two counts.
@@ -184,10 +183,11 @@ def _gauss_rule(length: float) -> tuple[Array, Array]:
     return nodes, length * vectors[0] ** 2
 
 
-class _Exact(CoupledExact):
-    kernel = _log_likelihood
+class _PartialLikelihood(Likelihood):
+    kernel, has_row_skews = _log_likelihood, True
 
     def __init__(self, target: Array, weights: Array) -> None:
+        super().__init__(weights)
         time, event = target.T
         earliest = time[event * weights > 0].min(initial=np.inf)
         order = np.flatnonzero((weights > 0) & (time >= earliest))
@@ -206,6 +206,10 @@ class _Exact(CoupledExact):
             row[: values.size] = values
         self.data[_SIZES, :2] = order.size, times.size
 
+    def value(self, predictors: Array) -> float:
+        """That of a perfect fit is taken as zero."""
+        return float(_log_likelihood.entry(self.data, np.ascontiguousarray(predictors)))
+
     def expand(self, predictors: Array) -> Expansion:
         return _Expansion(self, predictors[0])
 
@@ -213,29 +217,29 @@ class _Exact(CoupledExact):
 class _Expansion(Expansion):
     """Each term is a distribution over rows, and H sums their covariances."""
 
-    def __init__(self, exact: _Exact, predictor: Array) -> None:
-        self.exact, self.gradient = exact, np.zeros((1, predictor.size))
-        self.shares = np.zeros((_SPARE + 1, exact.data.shape[1]))
-        _set_shares(exact.data, np.ascontiguousarray(predictor), self.shares, self.gradient[0])
+    def __init__(self, risk_sets: _PartialLikelihood, predictor: Array) -> None:
+        self.risk_sets, self.gradient = risk_sets, np.zeros((1, predictor.size))
+        self.shares = np.zeros((_SPARE + 1, risk_sets.data.shape[1]))
+        _set_shares(risk_sets.data, np.ascontiguousarray(predictor), self.shares, self.gradient[0])
 
     def _unsorted(self, values: Array) -> Array:
         vector = np.zeros(self.gradient.size)
-        vector[self.exact.order] = values[: self.exact.order.size]
+        vector[self.risk_sets.order] = values[: self.risk_sets.order.size]
         return vector
 
     def _means(self, vectors: Array) -> Array:
-        means = np.empty((len(vectors), self.exact.count.size))
-        _term_means(self.exact.data, self.shares, np.ascontiguousarray(vectors), means)
+        means = np.empty((len(vectors), self.risk_sets.count.size))
+        _term_means(self.risk_sets.data, self.shares, np.ascontiguousarray(vectors), means)
         return means
 
     def diagonal(self) -> Array:
         """A row's squared chances are shared out as its chances are, with squared ratios."""
-        squares, part = self.shares**2, self.exact.part
+        squares, part = self.shares**2, self.risk_sets.part
         with_events = self.shares[_WITH_EVENTS, : part.size]
         without = (1 - with_events) ** 2 * (1 + part) / np.where(part < 1, 1 - part, 1.0)
         amounts = without + with_events**2
         squares[_WITH_EVENTS, : part.size] /= amounts
-        _share_out(self.exact.data, squares, amounts, squares[_EXPECTED])
+        _share_out(self.risk_sets.data, squares, amounts, squares[_EXPECTED])
         return self._unsorted(np.maximum(self.shares[_EXPECTED] - squares[_EXPECTED], 0.0))[None]
 
     def row_variances(self, mixing: Array) -> Array:
@@ -247,26 +251,23 @@ class _Expansion(Expansion):
 
     def times(self, vectors: Array) -> Array:
         images = np.zeros(vectors.shape)
-        _curve(
-            self.exact.data,
-            self.shares,
-            np.ascontiguousarray(vectors[:, 0]),
-            images.reshape(len(images), -1),
-        )
+        rows = np.ascontiguousarray(vectors.reshape(-1, self.gradient.size))
+        _curve(self.risk_sets.data, self.shares, rows, images.reshape(rows.shape))
         return images
 
-    def products(self, block: Array, mixing: Array) -> Array:
-        rooted = block * np.sqrt(self.row_variances(mixing))
-        means = self._means(block) * np.sqrt(self.exact.count)
+    def products(self, block: Array) -> Array:
+        block = block[:, :]  # risk sets need all rows at once
+        rooted = block * np.sqrt(self._unsorted(self.shares[_EXPECTED]))
+        means = self._means(block) * np.sqrt(self.risk_sets.count)
         return rooted @ rooted.T - means @ means.T
 
-    def bending(self, block: Array, mixing: Array, direction: Array, convex: bool) -> Array:
+    def bending(self, block: Array, direction: Array, convex: bool) -> Array:
         means, weighted = self._means(block), block * direction
         shifts = self._means(weighted)
         shifts -= means * self._means(direction)
-        means *= self.exact.count
+        means *= self.risk_sets.count
         crossed = means @ shifts.T
-        np.multiply(block, self.times(direction[None])[0], out=weighted)
+        np.multiply(block, self.times(direction), out=weighted)
         matrix = weighted @ block.T - crossed - crossed.T
         if not convex or not np.isfinite(matrix).all():
             return matrix
@@ -274,9 +275,9 @@ class _Expansion(Expansion):
         return (vectors * np.minimum(sizes, 0.0)) @ vectors.T
 
 
-class Cox(CoupledFamily):
+class Cox(Family):
     name, effect = "cox", "hazard_ratio"
-    has_baseline = has_known_dispersion = True
+    has_baseline = True
 
     def encode(self, y: Any, n_rows: int, weights: Array) -> tuple[Array, None]:
         """Two columns: the time, and 1 for an event."""
@@ -285,8 +286,8 @@ class Cox(CoupledFamily):
             raise ValueError("family='cox' needs an event, but y has no events: all are censored.")
         return target, None
 
-    def exact(self, target: Array, weights: Array, rows: Array | slice = ALL) -> CoupledExact:
-        return _Exact(target[rows], weights)
+    def likelihood(self, target: Array, weights: Array) -> Likelihood:
+        return _PartialLikelihood(target, weights)
 
     def strata(self, target: Array) -> Array:
         return target[:, 1]

@@ -13,7 +13,7 @@ from .._design.scaled import LARGEST, ROUNDING, SMALLEST, out_of_range
 from .._utils.memory import require_refit_memory
 from .._utils.typing import Array
 from .._utils.vectors import dot, greatest, least
-from .response import Response
+from .response import NoiseSearch, Response
 
 
 def split_target(fixed: FixedPart, target: Array) -> tuple[Array, Array, float]:
@@ -50,6 +50,9 @@ class LinearResponse(Response):
     def linearised(self) -> LinearResponse:
         return self
 
+    def largest_target(self) -> LinearResponse:
+        return self
+
     def operator(self) -> Gram:
         self._operator = DesignGram(self.design)
         return self._operator
@@ -69,5 +72,8 @@ class LinearResponse(Response):
         w[columns] = fit.non_negative_coef() if positive else fit.coef
         return w
 
-    def deviances(self, predictors: Array) -> Array:
-        return (self.target - predictors) ** 2
+    def noise_level(self, search: NoiseSearch) -> tuple[LinearResponse, float]:
+        return self, search.by_least_squares(self)
+
+    def held_out_deviances(self, coefs: Array, test: Rows) -> Array:
+        return (self.target - self.predictors(coefs)) ** 2 @ test.shares

@@ -11,9 +11,9 @@ from .._design.least_squares import LeastSquares
 from .._design.repeated import RepeatedDesign, RepeatedGram
 from .._utils.memory import require_refit_memory
 from .._utils.typing import Array
+from .._utils.warnings import warn
 from .linear_response import LinearResponse, split_target
-from .response import Response
-from .standard_errors import spreads, user_units
+from .response import NoiseSearch, Response
 
 
 class MultiTargetResponse(Response):
@@ -42,6 +42,7 @@ class MultiTargetResponse(Response):
         self.width, self.n_features = design.width, design.n_features
 
     def whitened(self, whitening: Array) -> MultiTargetResponse:
+        """The same model, with the scores of each column multiplied by this matrix."""
         twin, y = copy.copy(self), whitening @ self.y
         weighted = y * self.rows.shares
         back = np.linalg.solve(weighted @ y.T, weighted @ self.y.T)
@@ -78,15 +79,27 @@ class MultiTargetResponse(Response):
         return w.ravel()
 
     def refit_with_errors(self, columns: Array) -> tuple[Array, Array]:
-        """Least squares on these columns of X, and its standard errors, with a row per target."""
         base, mixing = self.design.base, self.design.mixing
         w = self.refit(np.isin(np.arange(self.n_features) // self.width, columns))
-        degrees = self.degrees - np.count_nonzero(base.column_scale[columns])
-        residuals = self.y - base.combine(w.reshape(-1, self.width).T)
-        squares = (mixing.T @ residuals) ** 2 @ self.rows.shares
+        coefs, fit = w.reshape(-1, self.width).T, LeastSquares(base.gram(columns), 0.0 * columns)
+        squares = (mixing.T @ (self.y - base.combine(coefs))) ** 2 @ self.rows.shares
+        degrees = self.degrees - fit.rank
         noise = np.sqrt(squares / (degrees if degrees > 0 else np.nan))
-        errors = np.outer(noise, spreads(base.gram(columns), user_units(base, columns)))
-        return self.to_user_units(w)[0][:, columns], errors
+        errors = np.outer(noise, np.where(fit.identified(), fit.spreads(), np.nan))
+        return mixing.T @ coefs[:, columns], errors
 
-    def deviances(self, predictors: Array) -> Array:
-        return (((self.target.T - predictors) / self._units[:, None]) ** 2).mean(axis=-2)
+    def noise_level(self, search: NoiseSearch) -> tuple[MultiTargetResponse, float]:
+        whitening, sigma = search.whitening(self)
+        return self.whitened(whitening) if sigma else self, sigma
+
+    def held_out_deviances(self, coefs: Array, test: Rows) -> Array:
+        errors = (self.target.T - self.predictors(coefs)) / self._units[:, None]
+        return (errors**2).mean(axis=-2) @ test.shares
+
+    def warn_if_uneven(self) -> None:
+        spreads = self.spreads[self.spreads > 0]
+        if not self.even_targets and spreads.size and spreads.max() > 30 * spreads.min():
+            warn(
+                f"The targets' spreads run from {spreads.min():.3g} to {spreads.max():.3g}, so the "
+                "small ones have no say in the selection. Use standardize=True, or rescale y."
+            )

@@ -10,13 +10,11 @@ from scipy.linalg import helmert
 from scipy.special import log_softmax, softmax
 from sklearn.utils.multiclass import type_of_target
 
-from .._storage import ALL
-from .._utils.jit import kernel
 from .._utils.powers import LOG_TWO, exp, log2
 from .._utils.typing import Array
 from .binomial import Binomial
-from .coupled_likelihood import CoupledExact, CoupledFamily, Expansion
-from .family import Family, likelihood_kernel
+from .family import Family
+from .likelihood import Expansion, Likelihood, likelihood_kernel
 from .targets import check_labels
 
 # The rows of the data, after one of weights for each class.
@@ -24,21 +22,14 @@ _WEIGHTS, _TOP, _TOTAL = range(-3, 0)
 _ENTRIES_AT_ONCE = 2**16
 
 
-@kernel
-def _find_tops(predictors: Array, top: Array) -> None:
-    for i in range(top.size):
-        top[i] = predictors[0, i]
-    for c in range(1, len(predictors)):
-        for i in range(top.size):
-            top[i] = max(top[i], predictors[c, i])
-
-
 @likelihood_kernel
 def _log_likelihood(data: Array, predictors: Array) -> float:
     weights, top, total, value = data[_WEIGHTS], data[_TOP], data[_TOTAL], 0.0
-    _find_tops(predictors, top)
     for i in range(top.size):
-        total[i] = 0.0
+        top[i], total[i] = predictors[0, i], 0.0
+    for c in range(1, len(predictors)):
+        for i in range(top.size):
+            top[i] = max(top[i], predictors[c, i])
     for c in range(len(predictors)):
         predictor, own = predictors[c], data[c]
         for i in range(top.size):
@@ -50,33 +41,15 @@ def _log_likelihood(data: Array, predictors: Array) -> float:
     return value
 
 
-@kernel
-def _set_chances(data: Array, predictors: Array, out: Array) -> None:
-    """``out`` gets the probabilities, the expected weights and the gradient."""
-    chances, expected, gradient = out[0], out[1], out[2]
-    weights, top, total = data[len(predictors)], gradient[0], gradient[1]
-    _find_tops(predictors, top)
-    for i in range(top.size):
-        total[i] = 0.0
-    for c in range(len(predictors)):
-        for i in range(top.size):
-            chances[c, i] = exp(max(predictors[c, i] - top[i], -200.0))
-            total[i] += chances[c, i]
-    for c in range(len(predictors)):
-        for i in range(top.size):
-            chances[c, i] /= total[i]
-    for c in range(len(predictors)):
-        for i in range(top.size):
-            expected[c, i] = weights[i] * chances[c, i]
-            gradient[c, i] = data[c, i] - expected[c, i]
-
-
 class _Expansion(Expansion):
     """A row's H is its weight times ``diag(p) - p p'``, for its probabilities p."""
 
-    def __init__(self, data: Array, predictors: Array) -> None:
-        self.chances, self.expected, self.gradient = out = np.empty((3, *predictors.shape))
-        _set_chances(data, np.ascontiguousarray(predictors), out)
+    def __init__(self, likelihood: _Softmax, predictors: Array) -> None:
+        self.contrasts, chances = likelihood.contrasts, predictors - predictors.max(axis=0)
+        self.chances = np.exp(np.maximum(chances, -200.0, out=chances), out=chances)
+        self.chances /= chances.sum(axis=0)
+        self.expected = likelihood.weights * self.chances
+        self.gradient = likelihood.observed - self.expected
 
     def _centred(self, vectors: Array) -> Array:
         return vectors - np.einsum("ci,...ci->...i", self.chances, vectors)[..., None, :]
@@ -95,22 +68,22 @@ class _Expansion(Expansion):
     def times(self, vectors: Array) -> Array:
         return self.expected * self._centred(vectors)
 
-    def products(self, block: Array, mixing: Array) -> Array:
+    def products(self, block: Array) -> Array:
+        mixing = self.contrasts
         if len(block) == 1:  # as for the intercepts, at every step of every solve
-            matrix = (self.expected * (block * block)).dot(self.chances.T)
+            matrix = (self.expected * block[:, :] ** 2).dot(self.chances.T)
             # Each row of H sums to zero, which gives its diagonal without cancellation.
             matrix.flat[:: len(matrix) + 1] = 0.0
             return (mixing * matrix.sum(axis=1) - mixing.dot(matrix)).dot(mixing.T)
-        return self._moments(block, mixing, self.expected, is_centred=True)
+        return self._moments(block, self.expected, is_centred=True)
 
-    def bending(self, block: Array, mixing: Array, direction: Array, convex: bool) -> Array:
+    def bending(self, block: Array, direction: Array, convex: bool) -> Array:
         masses = self.times(direction)
-        return self._moments(block, mixing, np.minimum(masses, 0.0) if convex else masses)
+        return self._moments(block, np.minimum(masses, 0.0) if convex else masses)
 
-    def _moments(
-        self, block: Array, mixing: Array, masses: Array, is_centred: bool = False
-    ) -> Array:
-        """Second moments of the columns of ``mixing`` around their means, with these masses."""
+    def _moments(self, block: Array, masses: Array, is_centred: bool = False) -> Array:
+        """Second moments of the contrasts around their means, with these masses."""
+        mixing = self.contrasts
         (count, n_rows), (width, n_classes) = block.shape, mixing.shape
         means, totals = mixing @ self.chances, masses.sum(axis=0)
         if is_centred:
@@ -121,8 +94,8 @@ class _Expansion(Expansion):
         step = max(256, _ENTRIES_AT_ONCE // (count * n_classes))
         for lo in range(0, n_rows, step):
             rows = slice(lo, lo + step)
-            part = block[:, None, rows]
-            plain += (part * masses[:, rows]).reshape(len(plain), -1) @ block[:, rows].T
+            part = block[:, rows][:, None]
+            plain += (part * masses[:, rows]).reshape(len(plain), -1) @ part[:, 0].T
             left = (part * means[:, rows]).reshape(len(crossed), -1)
             right = left if is_centred else (part * firsts[:, rows]).reshape(left.shape)
             crossed += left @ right.T
@@ -133,24 +106,36 @@ class _Expansion(Expansion):
         return matrix.transpose(0, 1, 3, 2).reshape(crossed.shape) - crossed - crossed.T
 
 
-class _Exact(CoupledExact):
-    kernel = _log_likelihood
+class _Softmax(Likelihood):
+    kernel, has_row_skews = _log_likelihood, True
 
     def __init__(self, target: Array, weights: Array, count: int) -> None:
-        self.n_predictors = count
+        super().__init__(weights)
         self.data = np.zeros((count + 3, target.size))
         self.data[target.astype(np.int64), np.arange(target.size)] = self.data[_WEIGHTS] = weights
+        #: For each class, the weights of its rows.
+        self.observed = self.data[:count]
         # With two classes, this scale makes a coefficient the log odds ratio.
         self.contrasts = helmert(count) / math.sqrt(2)
-        self.levels = np.log(self.data[:count].sum(axis=1) / weights.sum() + 1e-15)
+
+    def value(self, predictors: Array) -> float:
+        lags = predictors - predictors.max(axis=0)
+        return float(np.vdot(self.observed, lags) - self.weights @ np.log(np.exp(lags).sum(axis=0)))
 
     def expand(self, predictors: Array) -> Expansion:
-        return _Expansion(self.data, predictors)
+        return _Expansion(self, predictors)
+
+    def levels(self, offset: Array) -> Array:
+        return np.log(self.observed.sum(axis=1) / self.weights.sum() + 1e-15)
 
 
-class Multinomial(CoupledFamily):
+class Multinomial(Family):
     name, effect = "multinomial", "odds_ratio"
-    is_classifier = is_multiclass = has_known_dispersion = True
+    is_classifier = is_multiclass = True
+
+    def __init__(self, n_classes: int = 0) -> None:
+        #: By default, as many as a target shows.
+        self.n_classes = n_classes
 
     def encode(self, y: Any, n_rows: int, weights: Array) -> tuple[Array, Array]:
         labels = check_labels(y, n_rows)
@@ -177,10 +162,10 @@ class Multinomial(CoupledFamily):
         return target, classes
 
     def fitted_as(self, target: Array) -> Family:
-        return Binomial() if target.max() == 1 else self
+        return Binomial() if target.max() == 1 else Multinomial(int(target.max()) + 1)
 
-    def exact(self, target: Array, weights: Array, rows: Array | slice = ALL) -> CoupledExact:
-        return _Exact(target[rows], weights, int(target.max()) + 1)
+    def likelihood(self, target: Array, weights: Array) -> Likelihood:
+        return _Softmax(target, weights, self.n_classes or int(target.max()) + 1)
 
     def predict(self, predictor: Array) -> Array:
         return predictor.argmax(axis=1)

@@ -1,4 +1,4 @@
-"""Counts, with the logarithmic link."""
+"""Counts, with the logarithmic link. Credible sets let them vary more than Poisson's do."""
 
 from __future__ import annotations
 
@@ -6,54 +6,131 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.special import xlogy
+from scipy.optimize import minimize_scalar
+from scipy.special import betaln, expit, xlogy
 from sklearn.metrics import d2_tweedie_score
 
-from .._utils.jit import kernel
-from .._utils.powers import exp
+from .._utils.jit import inlined
+from .._utils.lazy import lazy
+from .._utils.powers import LOG_TWO, exp, log2
 from .._utils.typing import Array
-from .exponential_family import ExponentialFamily
-from .family import ExactLikelihood
-from .negative_binomial import NegativeBinomial
-from .score_kernels import MOST_ADJUSTMENTS, adjust_fixed, finish_scores, score_kernel, start_scores
+from .family import Family
+from .likelihood import Likelihood, RowLikelihood, likelihood_kernel
 from .targets import check_target
 
-# Means stay within exp(-200) and exp(200), whose squares are still finite.
-_LIMIT = 200.0
 _LARGEST_COUNT = 1e60
+# The negative binomial's variance is ``mean + mean^2 / size``. The largest is as good as Poisson.
+_LARGEST_SIZE, _SMALLEST_SIZE = 1e7, 1e-3
 
 
-@kernel
-def _set_moments(predictor: Array, mean: Array, variance: Array) -> None:
+def _means(predictor: Array) -> Array:
+    """They stay above zero, and their squares finite."""
+    return np.exp(np.maximum(np.minimum(predictor, 200.0), -300.0))
+
+
+class _Counts(RowLikelihood):
+    least_dispersion, scores_are_residuals = 1.0, True
+
+    @lazy
+    def _perfect(self) -> Array:
+        return xlogy(self.y, self.y) - self.y
+
+    def deviances(self, predictor: Array) -> Array:
+        return 2 * (self._perfect - self.y * predictor + _means(predictor))
+
+    def slopes(self, predictor: Array) -> tuple[Array, Array]:
+        means = _means(predictor)
+        return self.y - means, means
+
+    def curvature_slopes(self, predictor: Array) -> Array:
+        return _means(predictor)
+
+    def levels(self, offset: Array) -> Array:
+        shares, top = self.weights / self.weights.sum(), offset.max()
+        return np.log([(shares @ self.y + 1e-100) / (shares @ np.exp(offset - top))]) - top
+
+    def dispersed(self, predictors: Array, n_fitted: float) -> Likelihood:
+        return _NegativeBinomial(self.y, self.weights).dispersed(predictors, n_fitted)
+
+
+@inlined
+def _log_one_plus(x: float) -> float:
+    return x * (1.0 - x * (0.5 - x / 3)) if x < 1e-4 else LOG_TWO * log2(1.0 + x)
+
+
+@likelihood_kernel
+def _log_likelihood(data: Array, predictors: Array) -> float:
+    """That of ``counts`` successes and ``sizes`` failures, in a form in which nothing cancels."""
+    counts, sizes, log_size, predictor, value = data[0], data[1], data[2, 0], predictors[0], 0.0
     for i in range(predictor.size):
-        mean[i] = variance[i] = exp(min(max(predictor[i], -_LIMIT), _LIMIT))
+        x = predictor[i] - log_size
+        tail = _log_one_plus(exp(-min(abs(x), 200.0)))
+        value -= counts[i] * (tail + max(-x, 0.0)) + sizes[i] * (tail + max(x, 0.0))
+    return value
 
 
-@score_kernel
-def _scores(packed: Array, w: Array, out: Array) -> None:
-    predictor, mean, variance, skew = start_scores(packed, w)
-    for _ in range(MOST_ADJUSTMENTS):
-        _set_moments(predictor, mean, variance)
-        for i in range(skew.size):
-            skew[i] = 1.0
-        if adjust_fixed(packed, w.size):
-            break
-    finish_scores(packed, out)
+class _NegativeBinomial(RowLikelihood):
+    kernel = _log_likelihood
+
+    def __init__(self, y: Array, weights: Array, size: float = _LARGEST_SIZE) -> None:
+        super().__init__(y, weights)
+        self._size, self.is_overdispersed = size, size < _LARGEST_SIZE
+        self.data = _kernel_data(y, weights, size)
+        # Only whole counts have a scale of their own.
+        seen = y[weights > 0]
+        self.least_dispersion = 1.0 if (seen == seen.round()).all() else 1e-8 * float(seen.mean())
+
+    def _chances(self, predictor: Array) -> tuple[Array, Array]:
+        log_odds = predictor - math.log(self._size)
+        return expit(log_odds), expit(-log_odds)
+
+    def deviances(self, predictor: Array) -> Array:
+        y, size, log_odds = self.y, self._size, predictor - math.log(self._size)
+        perfect = xlogy(y, y / (y + size)) - size * np.log1p(y / size)
+        return 2 * (perfect + y * np.logaddexp(0, -log_odds) + size * np.logaddexp(0, log_odds))
+
+    def slopes(self, predictor: Array) -> tuple[Array, Array]:
+        up, down = self._chances(predictor)
+        return self.y * down - self._size * up, (self.y + self._size) * up * down
+
+    def curvature_slopes(self, predictor: Array) -> Array:
+        up, down = self._chances(predictor)
+        return (self.y + self._size) * up * down * (down - up)
+
+    def variances(self, predictor: Array) -> Array:
+        return self._size * self._chances(predictor)[0]
+
+    def dispersed(self, predictors: Array, n_fitted: float) -> Likelihood:
+        """With the size that maximises the adjusted profile likelihood (Cox and Reid 1987)."""
+        values, places = np.unique(self.y, return_inverse=True)
+        totals, values = np.bincount(places, self.weights)[values > 0], values[values > 0]
+        predictors = np.ascontiguousarray(predictors)
+
+        def loss(log_size: float) -> float:
+            size = math.exp(log_size)
+            information = size * self.weights @ expit(predictors[0] - log_size)
+            value = _log_likelihood.entry(_kernel_data(self.y, self.weights, size), predictors)
+            value -= totals @ betaln(values, size)
+            return 0.5 * n_fitted * math.log(information + 1e-300) - value
+
+        grid = np.linspace(math.log(_SMALLEST_SIZE), math.log(_LARGEST_SIZE), 13)
+        losses = np.array([loss(level) for level in grid])
+        best = int(losses.argmin())
+        # The loss is flat for large sizes, where rounding errors must not choose.
+        if losses[-1] < losses[best] + 0.01:
+            return _NegativeBinomial(self.y, self.weights)
+        low, high = grid[max(best - 1, 0)], grid[best + 1]
+        found = minimize_scalar(loss, bounds=(low, high), options={"xatol": 1e-3}).x
+        return _NegativeBinomial(self.y, self.weights, math.exp(round(found, 2)))
 
 
-class Poisson(ExponentialFamily):
+def _kernel_data(y: Array, weights: Array, size: float) -> Array:
+    return np.array([weights * y, weights * size, np.full(y.size, math.log(size))])
+
+
+class Poisson(Family):
     name, effect = "poisson", "rate_ratio"
-    set_moments, score_kernel = _set_moments, _scores
-
-    def skew(self, mean: Array) -> float:
-        return 1.0
-
-    def deviances(self, y: Array, predictor: Array) -> Array:
-        return 2 * (xlogy(y, y) - y * predictor - y + np.exp(np.minimum(predictor, _LIMIT)))
-
-    def level(self, y: Array, shares: Array, offset: Array) -> float:
-        top = offset.max()
-        return math.log((shares @ y + 1e-100) / (shares @ np.exp(offset - top))) - float(top)
+    is_positive = True
 
     def encode(self, y: Any, n_rows: int, weights: Array) -> tuple[Array, None]:
         y = check_target(y, n_rows)
@@ -67,14 +144,17 @@ class Poisson(ExponentialFamily):
             raise ValueError("family='poisson' needs a count above zero, but y is all zeros.")
         return y, None
 
-    def exact(self, target: Array, weights: Array) -> ExactLikelihood:
-        return NegativeBinomial(target, weights)
+    def likelihood(self, target: Array, weights: Array) -> Likelihood:
+        return _Counts(target, weights)
 
     def predict(self, predictor: Array) -> Array:
-        return self.moments(predictor)[0]
+        return _means(predictor)
 
     def score(self, y: Any, predicted: Array, sample_weight: Any) -> float:
         return float(d2_tweedie_score(y, predicted, sample_weight=sample_weight, power=1))
+
+    def noise_level(self, intercept: float) -> float:
+        return float(_means(np.array(intercept)) ** -0.5)
 
     def latent_variance(self, intercept: float) -> float:
         """That of a log-normal count with the same mean and variance."""

@@ -2,80 +2,62 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from typing import Any
-
 import numpy as np
 
-from .._design.second_order import SecondOrder
-from .._utils.jit import Callback
 from .._utils.typing import Array
+from .likelihood import Likelihood
+from .regression import Maximum, Regression
 
-_MOST_STEPS = 80
+# The curvature is not moved along with the last step, so that must be far under any tolerance.
+_PRECISION = 1e-9
 
 
-class ProfiledLikelihood(ABC):
-    """A vector has an entry for each of the rows in use, one linear predictor after another.
+class ProfiledLikelihood:
+    """The negated ``likelihood`` over its total weight. ``fixed`` has orthonormal rows."""
 
-    A *profile* is a subclass's record of the loss around some fitted values, with ``fixed_coef``.
-    """
+    def __init__(self, likelihood: Likelihood, offset: Array, fixed: Array) -> None:
+        self.likelihood, self.offset, self.fixed = likelihood, offset, fixed
+        self.total, contrasts = float(likelihood.weights.sum()), likelihood.contrasts
+        #: Takes effects on the predictors to coefficients on the contrasts.
+        self.to_contrasts = contrasts.T / (contrasts**2).sum(axis=1)
+        levels = likelihood.levels(offset)
+        usual = likelihood.expand(levels[:, None] + offset).row_variances(contrasts).sum()
+        #: The information on a column of unit spread, if neither it nor a covariate had an effect.
+        self.usual = float(usual) or 1.0
+        self.regression = Regression(likelihood, fixed, np.ones(len(fixed)), self.usual)
+        start = np.outer(fixed @ likelihood.weights / self.total, levels @ self.to_contrasts)
+        #: The fit at w = 0.
+        self.null = self.at(np.zeros((levels.size, offset.size)), start.ravel())
 
-    #: Over a step this short, the first-order change is exact.
-    NEGLIGIBLE = 1e-7
+    def at(self, fitted: Array, start: Array) -> Maximum:
+        """The best fixed part beside ``fitted``, which has the shape of the predictors."""
+        return self.regression.maximise(fitted + self.offset, start, _PRECISION)
 
-    #: A basis of the fixed part, as rows.
-    fixed: Array
-    #: The profile at w = 0, and the family's mean variance there.
-    null: Any
-    mean_variance: float
-    #: The size of the terms that cancel in `deviance`.
-    deviance_scale = 0.0
-    #: How each column's coefficients reach several linear predictors. See `RepeatedDesign`.
-    mixing: Array | None = None
-    #: The compiled scores and curvature, which work on the matrix from `packed`.
-    kernels: tuple[Callback | None, Callback | None] = (None, None)
-    second_order: SecondOrder | None = None
-
-    @abstractmethod
-    def deviance(self, fitted: Array, fixed_coef: Array) -> float: ...
-
-    @abstractmethod
-    def _newton_step(self, fitted: Array, coef: Array) -> tuple[Array, float, Any]:
-        """The step, its largest effect, and the profile: after the step, if that is negligible."""
-
-    def profile(self, fitted: Array, start: Array) -> Any:
-        """Newton's method, in which a long step is halved until it pays."""
-        coef = start
-        for _ in range(_MOST_STEPS):
-            step, size, profile = self._newton_step(fitted, coef)
-            if not size > self.NEGLIGIBLE:
-                break
-            if size > 0.5:
-                present, step = self.deviance(fitted, coef), step * min(1.0, 30 / size)
-                while (gain := present - self.deviance(fitted, coef + step)) < 0:
-                    step = step / 2
-                if not gain > 1e-16 * (present + self.deviance_scale):
-                    break  # the fixed part separates some rows, and has no optimum
-            coef = coef + step
-        return profile
-
-    @abstractmethod
-    def information(self, profile: Any) -> Array:
-        """The loss's second derivative along the fixed part."""
-
-    @abstractmethod
-    def excess(self, profile: Any) -> Array:
+    def excess(self, fit: Maximum) -> Array:
         """The loss's gradient, less that at w = 0."""
+        return (self.null.gradient - fit.gradient) / self.total
 
-    @abstractmethod
-    def curve(self, profile: Any, vectors: Array) -> Array:
-        """The loss's second derivative times a vector, or times each row."""
+    def curve(self, fit: Maximum, change: Array) -> Array:
+        """The loss's second derivative times a change to the predictors."""
+        return fit.expansion.times(self._followed(fit, change)) / self.total
 
-    @abstractmethod
+    def _followed(self, fit: Maximum, change: Array) -> Array:
+        """A change to the predictors, with the fixed part following to stay at its best."""
+        if not fit.coef.size:
+            return change
+        slopes = self.regression.correlate(fit.expansion.times(change))
+        return change - self.regression.combine(fit.information.solve(slopes))[0]
+
     def derivatives(
-        self, profile: Any, block: Array, direction: Array, convex: bool
+        self, fit: Maximum, block: Array, direction: Array, convex: bool
     ) -> tuple[Array, Array]:
-        """A for the columns in ``block``, and its derivative along a vector. See `Gram`."""
-
-    def packed(self, profile: Any, block: Array) -> Array:
-        return np.empty((0, 0))
+        """A for the columns in ``block``, and its derivative along a change to the predictors."""
+        size, block = len(block) * len(self.likelihood.contrasts), np.vstack([block, self.fixed])
+        matrix = fit.expansion.products(block)
+        following = fit.information.solve(matrix[:size, size:])
+        matrix = (matrix[:size, :size] - following.dot(matrix[size:, :size])) / self.total
+        if not direction.any():
+            return matrix, np.zeros_like(matrix)
+        bending = fit.expansion.bending(block, self._followed(fit, direction) / self.total, convex)
+        bending = bending[:size] - following.dot(bending[size:])
+        return matrix, bending[:, :size] - bending[:, size:].dot(following.T)

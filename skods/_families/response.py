@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -11,6 +11,19 @@ from .._design import Design, Features, Gram, Rows
 from .._design.repeated import RepeatedDesign
 from .._utils.columns import Columns
 from .._utils.typing import Array
+
+
+class NoiseSearch(Protocol):
+    """The ways to estimate the ordered selector's noise level. They need a solver."""
+
+    def by_least_squares(self, response: Any) -> float:
+        """For squared loss on one target."""
+
+    def whitening(self, response: Any) -> tuple[Array, float]:
+        """For several targets: a matrix that leaves their noise alike, and its size then."""
+
+    def by_own_residual(self, response: Any, sigma: float) -> float:
+        """For a likelihood, given its scores' spread at w = 0."""
 
 
 class Response(ABC):
@@ -78,17 +91,41 @@ class Response(ABC):
         With ``report``, it warns if there is no such fit.
         """
 
-    def whitened(self, whitening: Array) -> Response:
-        """The same model, with the scores of each column multiplied by this matrix."""
+    def refit_with_errors(self, columns: Array) -> tuple[Array, Array]:
+        """The unpenalised coefficients on these columns of Z, and their standard errors or NaN.
+
+        Each has a row for each target or linear predictor. One target under squared loss does
+        without it, since its normal equations say all.
+        """
         raise NotImplementedError
 
-    def deviances(self, predictors: Array) -> Array:
-        """The loss of each row, for each row of linear ``predictors``."""
-        raise NotImplementedError
+    @abstractmethod
+    def noise_level(self, search: NoiseSearch) -> tuple[Response, float]:
+        """The same model with scores that are uncorrelated and alike, and the spread of those."""
 
+    def allowing_for_skew(self) -> Response:
+        """The same model, with columns shrunk if their scores have long tails."""
+        return self
+
+    def row_moments(self, predictors: Array) -> tuple[Array, Array]:
+        """Each row's score and its variance at a dispersion of 1, with a row for each predictor.
+
+        ``predictors`` are as from `predictors`. The weights are left out.
+        """
+        residuals = np.atleast_2d(self.target.T - predictors)
+        return residuals, np.ones(residuals.shape)
+
+    def working(self, predictor: Array) -> tuple[Any, float]:
+        """The squared loss that matches this one around one predictor, and the mean variance."""
+        return self, 1.0
+
+    @abstractmethod
     def held_out_deviances(self, coefs: Array, test: Rows) -> Array:
         """The mean loss on other rows, for each row of ``coefs``."""
-        return self.deviances(self.predictors(coefs)) @ test.shares
+
+    def warn_if_uneven(self) -> None:
+        """Warn if one part of y would decide a cross-validation alone."""
+        return
 
     def predictors(self, coefs: Array) -> Array:
         """The linear predictor on all rows of X, less any offset, for each row of ``coefs``."""

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from typing import Any, Callable
+from typing import Callable
 
 import numpy as np
 
@@ -18,62 +18,66 @@ from .._design.repeated import gather, owners, spread, whole_columns
 from .._utils.typing import Array
 from .._utils.vectors import in_use
 from .profiled_likelihood import ProfiledLikelihood
+from .regression import Maximum
+
+# The largest change in a linear predictor that the derivatives can be trusted for.
+_SAFE_CHANGE = 4.0
 
 
 class Scores(Gram):
-    """`times` multiplies by A at the latest w."""
+    """`times` multiplies by A at the latest w. For ``mixing``, see `RepeatedDesign`."""
 
     is_linear = False
+    is_coupled = True
 
     def __init__(
-        self, likelihood: ProfiledLikelihood, scales: Array, cost: int, latest: Any
+        self, profile: ProfiledLikelihood, mixing: Array, norms: Array, cost: int, latest: Maximum
     ) -> None:
-        self.width = width = 1 if likelihood.mixing is None else len(likelihood.mixing)
-        self.is_coupled = likelihood.mixing is not None
-        self.n_rows = likelihood.fixed.shape[1]
-        super().__init__(scales.size * width, self.n_rows * width, cost * width)
-        self.likelihood, self._scales, self._latest = likelihood, scales, latest
+        self.width, self.n_rows = len(mixing), profile.offset.size
+        super().__init__(norms.size * self.width, self.n_rows * self.width, cost * self.width)
+        self._profile, self._mixing, self._norms, self._latest = profile, mixing, norms, latest
 
     @abstractmethod
-    def _combine(self, coefs: Array) -> Array: ...
+    def _combine(self, coefs: Array) -> Array:
+        """``coefs @ Z.T``."""
 
     @abstractmethod
     def _correlate(self, vectors: Array) -> Array:
         """``vectors @ Z``, for rows that are orthogonal to the fixed part without weights."""
 
-    def fitted(self, coefs: Array) -> Array:
-        """The vector ``Z w`` for each row of ``coefs``."""
-        return self._combine(spread(coefs, self.likelihood.mixing)).reshape(len(coefs), -1)
+    def _fitted(self, coefs: Array) -> Array:
+        """``Z w`` for each row of ``coefs``, in the shape of the predictors."""
+        return self._combine(spread(coefs, self._mixing)).reshape(len(coefs), -1, self.n_rows)
 
     def _scores(self, vectors: Array) -> Array:
-        return gather(self._correlate(vectors.reshape(-1, self.n_rows)), self.likelihood.mixing)
+        return gather(self._correlate(vectors.reshape(-1, self.n_rows)), self._mixing)
 
     @property
     def diagonal(self) -> Array:
-        return (self._scales**2 * self.likelihood.mean_variance).repeat(self.width)
+        """Roughly, and at w = 0."""
+        variance = self._profile.null.expansion.row_variances(self._mixing).sum()
+        return (self._norms**2 * (variance / self._profile.total)).repeat(self.width)
 
     @property
     def norm(self) -> float:  # type: ignore[override]
         return self._estimate_norm()
 
-    def _move_to(self, fitted: Array) -> Any:
-        likelihood = self.likelihood
-        known = np.count_nonzero(fitted) and math.isfinite(sum(self._latest.fixed_coef.tolist()))
-        self._latest = likelihood.profile(
-            fitted, (self._latest if known else likelihood.null).fixed_coef
-        )
+    def _move_to(self, fitted: Array) -> Maximum:
+        if not np.count_nonzero(fitted):
+            self._latest = self._profile.null
+        else:
+            is_near = math.isfinite(sum(self._latest.coef.tolist()))
+            start = self._latest if is_near else self._profile.null
+            self._latest = self._profile.at(fitted, start.coef)
         return self._latest
 
-    def apply_into(self, matrix: Array, x: Array, out: Array) -> None:
-        out[:] = self._scores(self.likelihood.excess(self._move_to(self.fitted(x[None])[0])))[0]
-
     def times(self, x: Array) -> Array:
-        return self._scores(self.likelihood.curve(self._latest, self.fitted(x[None])))[0]
+        return self._scores(self._profile.curve(self._latest, self._fitted(x[None])[0]))[0]
 
     def times_both(self, w: Array, v: Array) -> tuple[Array, Array]:
-        likelihood, vectors = self.likelihood, self.fitted(np.array([w, v]))
-        vectors[0] = likelihood.excess(self._move_to(vectors[0]))
-        vectors[1] = likelihood.curve(self._latest, vectors[1])
+        vectors = self._fitted(np.array([w, v]))
+        fit = self._move_to(vectors[0])
+        vectors[0], vectors[1] = self._profile.excess(fit), self._profile.curve(fit, vectors[1])
         first, second = self._scores(vectors)
         return first, second
 
@@ -86,18 +90,24 @@ class Scores(Gram):
 
 
 class DesignScores(Scores):
-    """By passes over X."""
+    """By passes over X. ``used`` are the rows with weight."""
 
     def __init__(
-        self, design: Design, likelihood: ProfiledLikelihood, used: Array, columns: Array
+        self,
+        profile: ProfiledLikelihood,
+        mixing: Array,
+        design: Design,
+        used: Array,
+        columns: Array,
     ) -> None:
         cost = design.storage.n_stored + design.n_features
-        super().__init__(likelihood, design.column_scale[columns], cost, likelihood.null)
+        super().__init__(profile, mixing, design.column_scale[columns], cost, profile.null)
         self.design, self.used, self.columns = design, used, columns
 
     def _combine(self, coefs: Array) -> Array:
         places = in_use(coefs)
-        return self.design.combine_columns(self.columns[places], coefs[:, places])[:, self.used]
+        fitted = self.design.combine_columns(self.columns[places], coefs[:, places])
+        return fitted.take(self.used, axis=1)
 
     def _correlate(self, vectors: Array) -> Array:
         design, padded = self.design, np.zeros((len(vectors), self.design.storage.n_rows))
@@ -109,11 +119,11 @@ class DesignScores(Scores):
         columns = self._columns(columns)
         chosen = self.columns[columns]
         if chosen.size * self.design.storage.n_rows > affordable_entries(self.design):
-            return DesignScores(self.design, self.likelihood, self.used, chosen)
+            return DesignScores(self._profile, self._mixing, self.design, self.used, chosen)
         block = self.design.take(chosen).T
         block = block if block.shape[1] == self.n_rows else block[:, self.used]
         block = np.ascontiguousarray(block)
-        return BlockScores(self.likelihood, block, self._scales[columns], self._latest)
+        return BlockScores(self._profile, self._mixing, block, self._norms[columns], self._latest)
 
     def whole(self) -> Gram:
         return self.restrict(np.arange(self.size))
@@ -125,40 +135,48 @@ class BlockScores(Scores):
     has_derivatives = True
 
     def __init__(
-        self, likelihood: ProfiledLikelihood, block: Array, scales: Array, latest: Any
+        self,
+        profile: ProfiledLikelihood,
+        mixing: Array,
+        block: Array,
+        norms: Array,
+        latest: Maximum,
     ) -> None:
-        super().__init__(likelihood, scales, 2 * block.size, latest)
-        self._rows, (self.apply_kernel, self.dual_kernel) = block, likelihood.kernels
-        self.second_order = likelihood.second_order
-
-    @property
-    def matrix(self) -> Array:  # type: ignore[override]
-        """A new copy for the compiled kernels, which keep their state in it."""
-        return self.likelihood.packed(self._latest, self._rows)
+        super().__init__(profile, mixing, norms, 2 * block.size, latest)
+        self._block = block
 
     def _combine(self, coefs: Array) -> Array:
-        return coefs.dot(self._rows)
+        return coefs.dot(self._block)
 
     def _correlate(self, vectors: Array) -> Array:
-        return vectors.dot(self._rows.T)
+        return vectors.dot(self._block.T)
 
     def restrict(self, columns: Array) -> Scores:
         columns = self._columns(columns)
-        return BlockScores(
-            self.likelihood, self._rows[columns], self._scales[columns], self._latest
-        )
+        block, norms = self._block[columns], self._norms[columns]
+        return BlockScores(self._profile, self._mixing, block, norms, self._latest)
 
     def derivatives(
         self, w: Array, v: Array, among: Array | slice = slice(None), convex: bool = False
     ) -> tuple[Array, Array]:
-        (fitted, direction), places = self.fitted(np.array([w, v])), None
+        (fitted, direction), places = self._fitted(np.array([w, v])), None
         if self.width > 1 and not isinstance(among, slice):
             among, places = owners(among, self.width)
-        profile = self._move_to(fitted)
-        matrix, bending = self.likelihood.derivatives(profile, self._rows[among], direction, convex)
+        fit = self._move_to(fitted)
+        matrices = self._profile.derivatives(fit, self._block[among], direction, convex)
+        matrix, bending = map(self._from_contrasts, matrices)
         if places is None or places.size == len(matrix):
             return matrix, bending
         return matrix[np.ix_(places, places)], bending[np.ix_(places, places)]
+
+    def _from_contrasts(self, matrix: Array) -> Array:
+        """A symmetric matrix between coefficients on the contrasts, as one between those in w."""
+        if self._mixing is self._profile.likelihood.contrasts or not matrix.size:
+            return matrix
+        change = self._mixing @ self._profile.to_contrasts
+        for _ in range(2):
+            matrix = (matrix.reshape(-1, change.shape[1]) @ change.T).reshape(len(matrix), -1).T
+        return matrix.T
 
     def along(self, w: Array, direction: Array) -> Callable[[float], tuple[Array, Array]]:
         start = self.times_both(w, direction)[0]
@@ -170,4 +188,4 @@ class BlockScores(Scores):
         return at
 
     def safe_length(self, direction: Array) -> float:
-        return min(1.0, 4.0 / (np.abs(self.fitted(direction[None])).max() or 1.0))
+        return min(1.0, _SAFE_CHANGE / (np.abs(self._fitted(direction[None])).max() or 1.0))

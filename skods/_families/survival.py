@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._utils.jit import kernel
 from .._utils.typing import Array
-from .target_columns import target_columns
-from .targets import check_target
+from .targets import check_target, target_columns
 
 _LAYOUTS = "two columns, time and then event, or a structured array as in scikit-survival"
 # Risk scores this close are tied, as in scikit-survival.

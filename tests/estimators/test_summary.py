@@ -19,7 +19,7 @@ from skods import (
     OrderedDantzigSelector,
     column_stack,
 )
-from skods._estimators import effects, reweighting
+from skods._estimators import effects
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::skods.FDRWarning")
 
@@ -61,7 +61,9 @@ def by_optimiser(family, columns, y, counts, offset):
 )
 def test_effects_are_the_unpenalised_fit(model, family, monkeypatch):
     if isinstance(model, GeneralizedDantzigSelectorCV):
-        monkeypatch.setattr(reweighting, "_BLOCK_ENTRIES", 1000)
+        monkeypatch.setattr("skods._families.likelihood_response.affordable_entries", lambda _: 0)
+        monkeypatch.setattr("skods._families.likelihood._ENTRIES_AT_ONCE", 1000)
+        monkeypatch.setattr("skods._families.regression._ENTRIES_AT_ONCE", 1000)
         monkeypatch.setattr(effects, "_MOST_UNSOLVED", 0)
     y, counts, offset = TARGETS[family], np.arange(400) % 3, np.sin(np.arange(400)) / 5
     model.set_params(family=family, covariates=[7]).fit(X, y, counts, offset=offset)

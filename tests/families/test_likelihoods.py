@@ -5,17 +5,19 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy.special import log_expit, log_softmax
+from scipy.special import expit, log_expit, log_softmax
+from scipy.stats import nbinom
 from survival_reference import efron
 
 from skods._estimators.inputs import check_response
 from skods._families import FAMILIES
+from skods._families.poisson import _NegativeBinomial
 
 DIRECT = {
     "binomial": lambda y, x, weights: weights @ log_expit((2 * y - 1) * x[0]),
-    # Counts start as a negative binomial of size 1e7.
-    "poisson": lambda y, x, weights: (
-        weights @ (y * x[0] - (y + 1e7) * np.log1p(np.exp(x[0]) / 1e7))
+    "poisson": lambda y, x, weights: weights @ (y * x[0] - np.exp(x[0])),
+    "negative binomial": lambda y, x, weights: (
+        weights @ nbinom.logpmf(y, 2, expit(np.log(2) - x[0]))
     ),
     "multinomial": lambda y, x, weights: weights @ y.astype(int).choose(log_softmax(x, axis=0)),
     "cox": lambda y, x, weights: efron(y, x[0], weights),
@@ -35,30 +37,41 @@ def random_target(family, n, rng):
 def test_value_and_slopes(family, seed, heaviest, spread):
     rng = np.random.default_rng(seed)
     y, weights = random_target(family, 12, rng), rng.integers(np.arange(12) == 0, heaviest)
-    exact = FAMILIES[family].exact(y, 1.0 * weights)
-    x = spread * rng.uniform(-1, 1, (exact.n_predictors, 12))
-    gradient, curvature = exact.slopes(x)
-    assert np.isfinite([exact.value(x), gradient.sum()]).all() and (curvature >= 0).all()
-    if family != "poisson" or spread < 100:
+    if family == "negative binomial":
+        likelihood = _NegativeBinomial(y, 1.0 * weights, 2.0)
+    else:
+        likelihood = FAMILIES[family].likelihood(y, 1.0 * weights)
+    x = spread * rng.uniform(-1, 1, (likelihood.n_predictors, 12))
+    value, expansion = likelihood.value, likelihood.expand(x)
+    assert np.isfinite([value(x), expansion.gradient.sum()]).all()
+    assert (expansion.diagonal() >= 0).all()
+    if likelihood.kernel is not None:
+        compiled = [likelihood.kernel.entry(likelihood.data, own) for own in (x, 0 * x)]
+        assert_allclose(value(x) - value(0 * x), np.subtract(*compiled), rtol=1e-11, atol=1e-7)
+    if family not in ("poisson", "negative binomial") or spread < 10:
         direct = DIRECT[family](y, x, weights) - DIRECT[family](y, 0 * x, weights)
-        assert_allclose(exact.value(x) - exact.value(0 * x), direct, rtol=1e-11, atol=1e-7)
+        assert_allclose(value(x) - value(0 * x), direct, rtol=1e-11, atol=1e-7)
     if spread == 1:
         steps = 1e-4 * np.eye(x.size).reshape(-1, *x.shape)
-        slopes = [exact.value(x + step) - exact.value(x - step) for step in steps]
-        assert_allclose(gradient.ravel(), np.array(slopes) / 2e-4, atol=1e-5)
-        bends = [np.vdot(exact.slopes(x - h)[0] - exact.slopes(x + h)[0], h) for h in steps]
-        assert_allclose(curvature.ravel(), np.array(bends) / 2e-8, atol=1e-5)
+        slopes = [value(x + step) - value(x - step) for step in steps]
+        assert_allclose(expansion.gradient.ravel(), np.array(slopes) / 2e-4, atol=1e-5)
+        ends = [[likelihood.expand(x + h) for h in (-step, step)] for step in steps]
+        bends = [np.vdot(a.gradient - b.gradient, h) for (a, b), h in zip(ends, steps)]
+        assert_allclose(expansion.diagonal().ravel(), np.array(bends) / 2e-8, atol=1e-5)
+        block = rng.standard_normal((2, 12))
+        change = ends[0][1].products(block) - ends[0][0].products(block)
+        assert_allclose(expansion.bending(block, steps[0], False), change / 2, atol=1e-9)
 
 
 def test_efron_terms_for_fractions_and_for_huge_weights():
     rng = np.random.default_rng(0)
     y, x, cox = random_target("cox", 30, rng), rng.standard_normal((1, 30)), FAMILIES["cox"]
-    values = [cox.exact(y, np.full(30, 2 + change)).value(x) for change in (-1e-9, 0, 1e-9)]
+    values = [cox.likelihood(y, np.full(30, 2 + change)).value(x) for change in (-1e-9, 0, 1e-9)]
     assert_allclose(values, values[1], rtol=1e-8)
-    assert cox.exact(y, np.full(30, 1e12)).data.size < 1e5
+    assert cox.likelihood(y, np.full(30, 1e12)).data.size < 1e5
 
 
-@pytest.mark.parametrize("family", ["multinomial", "cox"])
+@pytest.mark.parametrize("family", ["binomial", "poisson", "multinomial", "cox"])
 @pytest.mark.parametrize("even_scores", [False, True])
 @pytest.mark.parametrize("covariates", [None, [0, 1]])
 def test_derivatives_of_the_scores(family, even_scores, covariates):

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._families.regression import Regression
 from ..._utils.typing import Array
 from ..prior import SMALLEST_RIDGE, largest_ridge
 from ..statistics import Exact
@@ -13,10 +14,8 @@ from .rows import RowStatistics, canonical_axes, units_of
 
 # A weight under this share of the largest would only amplify rounding errors.
 _LIGHTEST = 1e-10
-# It keeps the fixed part finite where that separates y.
-_FIXED_RIDGE = 1e-9
-# No step moves a predictor by more than this.
-_LONGEST_STEP = 8.0
+# Newton's method ends with a step that moves no predictor by more than this.
+_PRECISION = 1e-4
 # Weights whose logarithms differ by this, in root mean square, cannot stand for each other.
 _STALE = 0.35
 # One count where hardly any was expected must not set the dispersion of all.
@@ -34,20 +33,22 @@ class FamilyStatistics(RowStatistics):
         self._features, rows = response.features, response.rows
         design = self._features.scan(self._features.fixed_part(rows))[0]
         super().__init__(design, prior_weights, response.target)
-        self._is_counted = rows.counts is rows.weights
+        self._is_counted = response.is_counted
         weights = rows.weights if self._is_counted else rows.shares * rows.n_samples
-        self.likelihood = response.family.exact(response.target, weights)
+        self.likelihood = response.family.likelihood(response.target, weights)
         self._known_offset = np.tile(response.offset, (self.likelihood.n_predictors, 1))
         self._dispersion = self._least_dispersion = 1.0
         self._set_first_mixing(weights)
         q, self._fixed_rows = self.mixing.shape[1], design.fixed
         self.centre = np.zeros((q, design.n_features))
-        self._fixed = np.zeros((q, len(design.fixed)))
-        self._maximise(np.empty(0, np.int64), np.empty(0), steps=200)
-        self._null = self._predictors
+        null = np.atleast_2d(response.predictors(np.zeros((1, response.b.size)))[0])
+        self._fixed = np.linalg.pinv(self.mixing) @ (null * rows.shares) @ design.fixed.T
+        self._null = self._predictors = null + self._known_offset
         if not self._is_counted:
             self._least_dispersion = self._spread_of_scores(0.0)
         self._learn_dispersion(0.0, is_first=True)
+        if self.likelihood.kernel is None:
+            raise ValueError(f"family={response.family.name!r} has no kernel for credible sets.")
         self._maximise(np.empty(0, np.int64), np.empty(0))
         self._reweigh()
         axes = canonical_axes(self.scores)
@@ -59,7 +60,7 @@ class FamilyStatistics(RowStatistics):
         """Classes get outputs whose scores are uncorrelated, with none of them special."""
         self.mixing, self._blend = np.ones((1, 1)), np.ones(1)
         if self.likelihood.n_predictors > 1:
-            slopes = self.likelihood.slopes(self._known_offset)[0]
+            slopes = self.likelihood.expand(self._known_offset).gradient
             slopes = slopes - np.outer(slopes.sum(axis=1), weights / weights.sum())
             information = slopes / np.where(weights > 0, weights, 1.0) @ slopes.T
             values, vectors = np.linalg.eigh(information)
@@ -69,66 +70,39 @@ class FamilyStatistics(RowStatistics):
 
     def _derivatives(self, predictors: Array) -> tuple[Array, Array]:
         """The slopes for each output, and one curvature for each row."""
-        slopes, curvatures = self.likelihood.slopes(predictors)
+        expansion = self.likelihood.expand(predictors)
         return (
-            self.mixing.T @ slopes / self._dispersion,
-            self._blend @ curvatures / self._dispersion,
+            self.mixing.T @ expansion.gradient / self._dispersion,
+            self._blend @ expansion.diagonal() / self._dispersion,
         )
 
-    def _maximise(self, columns: Array, ridges: Array, steps: int = 40) -> None:
-        """Newton's method on these columns and the fixed part. Sets the predictors."""
+    def _maximise(self, columns: Array, ridges: Array) -> None:
+        """The likeliest fit of these columns and the fixed part. Sets the predictors."""
         held = self.centre.copy()
         held[:, columns] = 0.0
         base = self._known_offset + self.offset + self.mixing @ self.design.combine(held)
-        rows = (
-            np.vstack([self.design.take(columns).T, self._fixed_rows])
-            if columns.size
-            else self._fixed_rows
-        )
-        ridges = np.append(ridges, np.full(len(self._fixed_rows), _FIXED_RIDGE * self._blend.max()))
-        coefs = np.hstack([self.centre[:, columns], self._fixed])
-        predictors = base + self.mixing @ (coefs @ rows)
-
-        def value(coefs: Array, predictors: Array) -> float:
-            penalty = float((coefs**2 * ridges).sum()) / 2
-            return self.likelihood.value(predictors) / self._dispersion - penalty
-
-        present, step, former = value(coefs, predictors), np.zeros_like(coefs), 0.0
-        for _ in range(steps if ridges.size else 0):
-            slopes, curvatures = self._derivatives(predictors)
-            rooted, gradient = rows * np.sqrt(curvatures), slopes @ rows.T - ridges * coefs
-            hessian = rooted @ rooted.T
-            hessian += np.diag(ridges + 1e-14 * hessian.diagonal())
-            newton = np.linalg.solve(hessian, gradient.T).T
-            promise = float((newton * gradient).sum())
-            if promise < 1e-8 + 1e-14 * abs(present):
-                coefs, predictors = coefs + newton, predictors + self.mixing @ (newton @ rows)
-                break
-            # With classes, the curvature is only a blend, and conjugate directions make up for it.
-            memory = promise / former if former and len(coefs) > 1 else 0.0
-            step, former = newton + min(memory, 1.0) * step, promise
-            step = step if (step * gradient).sum() > 0.1 * promise else newton
-            change = self.mixing @ (step @ rows)
-            length = min(1.0, _LONGEST_STEP / np.abs(change[:, curvatures > 0]).max(initial=1e-9))
-            for _ in range(30):
-                reached = value(coefs + length * step, predictors + length * change)
-                if reached >= present:
-                    break
-                length /= 2
-            else:
-                break
-            coefs = coefs + length * step
-            predictors = predictors + length * change
-            present = reached
+        block = self._fixed_rows
+        if columns.size:
+            block = np.vstack([self.design.take(columns).T, block])
+        # The likelihood's coefficients are on its contrasts, and it leaves out the dispersion.
+        to_outputs = self.likelihood.contrasts @ np.linalg.pinv(self.mixing).T
+        information = self._dispersion * to_outputs @ to_outputs.T
+        penalty = np.kron(np.diag(np.append(ridges, np.zeros(len(self._fixed_rows)))), information)
+        usual = information.diagonal().mean()
+        regression = Regression(self.likelihood, block, np.ones(len(block)), usual, penalty)
+        start = np.hstack([self.centre[:, columns], self._fixed]).T @ np.linalg.inv(to_outputs)
+        fit = regression.maximise(base, start.ravel(), _PRECISION)
+        coefs = (fit.coef.reshape(start.shape) @ to_outputs).T
         held[:, columns] = coefs[:, : columns.size]
-        self.centre, self._fixed, self._predictors = held, coefs[:, columns.size :], predictors
+        self.centre, self._fixed, self._predictors = held, coefs[:, columns.size :], fit.predictors
 
     def _degrees(self, n_fitted: float) -> float:
         return max(self.free_rows - n_fitted, self.free_rows / 4, 1e-9)
 
     def _spread_of_scores(self, n_fitted: float) -> float:
         """Their variance over what the likelihood says it is."""
-        slopes, curvatures = self.likelihood.slopes(self._predictors)
+        expansion = self.likelihood.expand(self._predictors)
+        slopes, curvatures = expansion.gradient, expansion.diagonal()
         squares = (slopes**2 / np.maximum(self.design.rows.counts, 1e-300)).sum()
         return squares / max(curvatures.sum(), 1e-300) * self.n_rows / self._degrees(n_fitted)
 
