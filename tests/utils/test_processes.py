@@ -1,4 +1,4 @@
-"""Threads, fork, Ctrl-C, the compile cache and start-up."""
+"""Threads, fork, Ctrl-C and start-up."""
 
 import os
 import signal
@@ -9,9 +9,8 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
-import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 from reference import regression
 from sklearn import config_context, get_config
 from sklearn.base import clone
@@ -175,55 +174,19 @@ def test_ctrl_c_stops_the_chains():
     assert "stopped False" in interrupted(script, lambda line: "standard error" in line)
 
 
-def test_fit_without_a_writable_cache():
-    # Permissions do not stop root, so deny the probe that numba tests each folder with.
-    preamble = """
-import tempfile
-def deny(*args, **kwargs):
-    raise PermissionError
-tempfile.TemporaryFile = deny
-"""
-    script = """
-        print(skods.GeneralizedDantzigSelector(100.0).fit(X, y).kkt_residual_ <= 1e-7)
-        print(skods._utils.vectors.dot.stats.cache_path)
-    """
-    assert output(script, preamble + PREAMBLE) == ["True", "None"]
-
-
 def test_only_what_is_needed_is_compiled():
     script = """
-        import sys
+        import gc, sys
         def in_use():
-            return {
-                name for name, module in sys.modules.items() if name.startswith("skods.")
-                for item in vars(module).values()
-                if (not isinstance(item, type) and "compiled" in getattr(item, "__dict__", ()))
-                or (getattr(item, "signatures", None) and item.__module__ == name)
-            }
+            return {kernel.__module__ for kernel in skods._utils.jit.Kernel._dispatchers}
         print(len(in_use()), "matplotlib" in sys.modules, "dask" in sys.modules)
         skods.OrderedDantzigSelector().fit(X, y)
-        print(*in_use())
+        print(gc.isenabled(), *in_use())
     """
     words = output(script)
-    assert words[:3] == ["0", "False", "False"]
-    assert "skods.solvers._tuned.restarted" in words
-    baselines = (".plain", ".ladmm", ".tfocs", ".mirror_prox", ".hpe")
-    assert not [word for word in words if word.endswith(baselines)]
-
-
-def test_cached_kernels_run_without_the_compilers_set_up():
-    fits = """[
-        skods.GeneralizedDantzigSelector(0.003, penalty=penalty, family=family).fit(X, y > 0).coef_
-        for penalty in ("l1", "sorted-l1", "elastic-net") for family in ("gaussian", "binomial")
-    ]"""
-    here = {}
-    exec(f"{PREAMBLE}coefs = {fits}", here)  # which fills the cache
-    state = "gc.isenabled(), 'numba.np.linalg' in sys.modules"
-    script = f"import gc, sys; print(*np.ravel({fits}), {state})"
-    *coefs, is_collecting, is_set_up = output(script)
-    # Kernels share the first copy of a helper that was loaded, so the last bit can differ.
-    assert_allclose(np.array(coefs, float), np.ravel(here["coefs"]), rtol=1e-13)
-    assert (is_collecting, is_set_up) == ("True", "False")
+    assert words[:4] == ["0", "False", "False", "True"]
+    assert "skods.penalties._sorted_l1" in words
+    assert not [word for word in words if "baselines" in word or "_credible" in word]
 
 
 def test_configuration_reaches_the_workers():
