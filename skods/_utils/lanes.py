@@ -1,7 +1,8 @@
 """As many numbers as fill a 256-bit register, for the kernels that LLVM cannot vectorise by itself.
 
 They are LLVM's generic vectors, which it splits on processors with narrower registers. Outside
-compiled code they are arrays. Nothing checks bounds, and arrays must be contiguous.
+compiled code they are arrays. Arrays must be contiguous. That and the bounds are checked only under
+``NUMBA_BOUNDSCHECK=1``, since numba's own check does not see loads through a pointer.
 """
 
 from __future__ import annotations
@@ -10,15 +11,16 @@ import operator
 from typing import Any, Callable
 
 import numpy as np
+from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
+from .compile_cache import checks_bounds
 from .typing import Array
 
 #: For 64-bit numbers.
 LANES = 4
-_ir = cgutils.ir
+_INDEX = ir.IntType(32)
 
 
 class _Lanes(types.Type):
@@ -31,7 +33,7 @@ class _Lanes(types.Type):
 class _Register(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _Lanes) -> None:
         scalar = manager.lookup(kind.dtype).get_value_type()
-        super().__init__(manager, kind, _ir.VectorType(scalar, kind.count))
+        super().__init__(manager, kind, ir.VectorType(scalar, kind.count))
 
 
 def aligned(space: Array) -> Array:
@@ -87,12 +89,23 @@ def _compile_as(
     lower_builtin(function, *kinds)(emit)
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, count: int = 0) -> Any:
+    """A pointer to ``count`` entries of an array, or to as many as fill a register."""
     kind = signature.args[0]
-    data = context.make_array(kind)(context, builder, arguments[0]).data
+    count = count or _Lanes(kind.dtype).count
+    array = context.make_array(kind)(context, builder, arguments[0])
     start = context.cast(builder, arguments[1], signature.args[1], types.intp)
-    register = context.get_value_type(_Lanes(kind.dtype))
-    return builder.bitcast(builder.gep(data, [start]), register.as_pointer())
+    if checks_bounds():
+        is_inside = builder.and_(
+            builder.icmp_signed(">=", start, start.type(0)),
+            builder.icmp_signed("<=", start, builder.sub(array.nitems, start.type(count))),
+        )
+        stride = builder.extract_value(array.strides, kind.ndim - 1)
+        is_valid = builder.and_(is_inside, builder.icmp_signed("==", stride, array.itemsize))
+        with builder.if_then(builder.not_(is_valid)):
+            context.call_conv.return_user_exc(builder, IndexError, ("lanes are out of bounds",))
+    entries = ir.VectorType(context.get_value_type(kind.dtype), count)
+    return builder.bitcast(builder.gep(array.data, [start]), entries.as_pointer())
 
 
 def _emit_load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -101,9 +114,7 @@ def _emit_load(context: Any, builder: Any, signature: Any, arguments: Any) -> An
 
 def _emit_floats(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     dtype, floats = signature.args[0].dtype, context.get_value_type(signature.return_type)
-    narrow = _ir.VectorType(context.get_value_type(dtype), LANES)
-    address = builder.bitcast(_address(context, builder, signature, arguments), narrow.as_pointer())
-    lanes = builder.load(address, align=1)
+    lanes = builder.load(_address(context, builder, signature, arguments, LANES), align=1)
     if isinstance(dtype, types.Float):
         return lanes if dtype == types.float64 else builder.fpext(lanes, floats)
     return (builder.sitofp if dtype.signed else builder.uitofp)(lanes, floats)
@@ -112,7 +123,7 @@ def _emit_floats(context: Any, builder: Any, signature: Any, arguments: Any) -> 
 def _emit_repeated(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     lanes = _emit_zeros(context, builder, signature, arguments)
     for place in range(LANES):
-        lanes = builder.insert_element(lanes, arguments[0], cgutils.int32_t(place))
+        lanes = builder.insert_element(lanes, arguments[0], _INDEX(place))
     return lanes
 
 
@@ -128,7 +139,7 @@ def _emit_store(context: Any, builder: Any, signature: Any, arguments: Any) -> A
 
 
 def _emit_zeros(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return _ir.Constant(context.get_value_type(signature.return_type), None)
+    return ir.Constant(context.get_value_type(signature.return_type), None)
 
 
 def _emit_n_lanes(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -140,15 +151,15 @@ def _emit_total(context: Any, builder: Any, signature: Any, arguments: Any) -> A
     (lanes,), count = arguments, signature.args[0].count
     while count > 1:
         count //= 2
-        kind = _ir.VectorType(cgutils.int32_t, count)
-        halves = (_ir.Constant(kind, list(range(lo, lo + count))) for lo in (0, count))
+        kind = ir.VectorType(_INDEX, count)
+        halves = (ir.Constant(kind, list(range(lo, lo + count))) for lo in (0, count))
         lanes = add(*[builder.shuffle_vector(lanes, lanes, half) for half in halves])
-    return builder.extract_element(lanes, cgutils.int32_t(0))
+    return builder.extract_element(lanes, _INDEX(0))
 
 
 def _emit_count(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    kind = _ir.FunctionType(arguments[0].type, [arguments[0].type])
-    count = cgutils.get_or_insert_function(builder.module, kind, f"llvm.ctpop.v{LANES}i64")
+    name, kind = f"llvm.ctpop.v{LANES}i64", ir.FunctionType(arguments[0].type, [arguments[0].type])
+    count = builder.module.globals.get(name) or ir.Function(builder.module, kind, name)
     return builder.call(count, arguments)
 
 
