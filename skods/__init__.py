@@ -17,6 +17,7 @@ if _typing.TYPE_CHECKING:
     from . import plot
     from ._estimators.credible_sets import CredibleSetSelector
     from ._estimators.cross_validated import GeneralizedDantzigSelectorCV
+    from ._estimators.debiased import DebiasedDantzigSelector
     from ._estimators.multi_split import MultiSplitDantzigSelector
     from ._estimators.path import dantzig_path
     from ._simulation.audit import FDRSimulation, simulate_fdr
@@ -24,6 +25,7 @@ if _typing.TYPE_CHECKING:
 # These would be half of the time that the package's own modules take to import.
 _ON_FIRST_USE = {
     "CredibleSetSelector": "._estimators.credible_sets",
+    "DebiasedDantzigSelector": "._estimators.debiased",
     "FDRSimulation": "._simulation.audit",
     "GeneralizedDantzigSelectorCV": "._estimators.cross_validated",
     "MultiSplitDantzigSelector": "._estimators.multi_split",
@@ -36,6 +38,7 @@ __version__ = "0.3.0"
 
 __all__ = [
     "CredibleSetSelector",
+    "DebiasedDantzigSelector",
     "FDRSimulation",
     "FDRWarning",
     "GeneralizedDantzigSelector",

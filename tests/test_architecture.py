@@ -15,7 +15,7 @@ LAYERS = [
     "_families solvers",
     "_summaries datasets _fitting",
     "_fdr",
-    "_credible _splitting _simulation",
+    "_credible _debiasing _splitting _simulation",
     "_estimators",
     "plot",
     "__init__",

@@ -172,3 +172,20 @@ def test_wrong_model(data):
         plot.plot_convergence(model.fit(*data))
     with pytest.raises(ValueError, match="GeneralizedDantzigSelectorCV"):
         plot.plot_cv(model)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "poisson"])
+def test_intervals(data, family):
+    X, y = data
+    y = y if family == "gaussian" else np.random.default_rng(0).poisson(np.exp(0.5 * X["g1"]))
+    model = skods.DebiasedDantzigSelector(family=family, covariates=["g0"]).fit(X, y)
+    ax = plot.plot_intervals(model, level=0.9, max_features=4)
+    table = model.summary(level=0.9).iloc[:4]
+    assert labels(ax) == list(table.index) and "g0" not in labels(ax)
+    ends = [segment[:, 0] for segment in ax.collections[0].get_segments()]
+    expected = table[["lower", "upper"]].to_numpy()
+    assert_allclose(ends, expected if family == "gaussian" else np.exp(expected))
+    assert ax.get_xscale() == ("linear" if family == "gaussian" else "log")
+    assert "of 39 tested features selected (top 4 shown)" in ax.get_title()
+    with pytest.raises(ValueError, match="a DebiasedDantzigSelector"):
+        plot.plot_intervals(skods.GeneralizedDantzigSelector().fit(X, y))

@@ -1,0 +1,1 @@
+"""A test and an interval for each column. Read it from `procedure.py`."""

@@ -1,0 +1,84 @@
+"""Warnings about debiased intervals."""
+
+from __future__ import annotations
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from .._fdr.sandwich import SerialSandwich
+from .._utils.typing import Array
+from .._utils.warnings import FDRWarning, warn
+from .directions import LEAK
+from .procedure import Debiasing
+
+_FEW_CLUSTERS, _FEW_STRETCHES = 20, 12
+
+
+def warn_about(run: Debiasing, infinite: Array) -> None:
+    """``infinite`` lists the columns of X whose intervals are."""
+    _warn_of_infinite_intervals(run, infinite)
+    _warn_of_bias(run)
+    _warn_of_separation(run)
+    if run.clusters is not None:
+        _warn_of_few_clusters(run.clusters)
+    elif run.errors == "serial":
+        _warn_of_persistence(SerialSandwich(run.fit))
+
+
+def _warn_of_infinite_intervals(run: Debiasing, columns: Array) -> None:
+    if not columns.size:
+        return
+    names = ", ".join(map(run.response.features.storage.describe, columns[:5].tolist()))
+    more = f" and {columns.size - 5} more" * (columns.size > 5)
+    unit = "cluster of rows" if run.clusters is not None or run.errors == "serial" else "row"
+    warn(
+        f"The interval is infinite for {names}{more}. Such a column cannot be told from others: it "
+        f"is constant, a copy or a combination of others, or it singles out one {unit}. Drop the "
+        "redundant columns, or use CredibleSetSelector, whose credible sets keep copies together."
+    )
+
+
+def _warn_of_bias(run: Debiasing) -> None:
+    leak = float(np.median(run.leaks or [0.0]))
+    if leak > 1.3 * LEAK:
+        cause, remedy = f"alpha={run.alpha} is", "Lower alpha"
+        if run.alpha is None:
+            cause = f"With only {run.response.n_samples:g} rows for these columns, the fit is"
+            remedy = "Use fewer columns"
+        warn(
+            f"{cause} too coarse to remove the bias: a typical column's direction still correlates "
+            f"{leak:.2f} with another column. A signal that the starting model missed leaves a "
+            f"bias, which the intervals ignore, so they may cover too seldom. {remedy}, or "
+            "CredibleSetSelector.",
+            FDRWarning,
+        )
+
+
+def _warn_of_few_clusters(clusters: Array) -> None:
+    count = int(clusters.max()) + 1
+    if count < _FEW_CLUSTERS:
+        warn(
+            f"There are only {count} clusters, too few to estimate errors reliably. The intervals "
+            f"are widened for that, but with under {_FEW_CLUSTERS} they may still be too short.",
+            FDRWarning,
+        )
+
+
+def _warn_of_persistence(sandwich: SerialSandwich) -> None:
+    if sandwich.n_units < _FEW_STRETCHES:
+        warn(
+            f"The rows make only {sandwich.n_units:g} stretches that are nearly independent "
+            f"(neighbouring residuals correlate {sandwich.persistence:.2f}), so the intervals may "
+            "be too short. If the series have trends or wander, fit their differences.",
+            FDRWarning,
+        )
+
+
+def _warn_of_separation(run: Debiasing) -> None:
+    if run.is_separated:
+        warn(
+            "Some columns separate y, wholly or in part, as one with no cases does, so their "
+            "effects have no finite estimate. The fit was pulled slightly towards the mean of y. "
+            "Its largest effects are understated, and their intervals cannot be trusted.",
+            ConvergenceWarning,
+        )
