@@ -10,7 +10,7 @@ from matplotlib import pyplot
 
 from benchmarks.paper.problem import optimum, pose, simulate
 from benchmarks.shared.common import Report, arguments
-from skods.solvers._baselines.plain import PlainIteration
+from skods.solvers._steps.algorithm1 import PlainIteration
 
 LAST = 100
 

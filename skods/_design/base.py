@@ -54,10 +54,6 @@ class Design(ABC):
         """A mask of the columns of X that Z is made of."""
         return self.column_scale > 0
 
-    def plain(self) -> tuple[Array, bool, Array, Array, Array] | None:
-        """Z in the form that a kernel can read, if it is a small array, shifted and scaled."""
-        return None
-
     def combine(self, coefs: Array) -> Array:
         """``coefs @ Z.T``, reading only the columns in use."""
         columns = in_use(coefs)

@@ -5,29 +5,22 @@ from __future__ import annotations
 import numpy as np
 
 from .._utils.columns import NO_COLUMNS
-from .._utils.jit import kernel
 from .._utils.lazy import lazy
-from .._utils.memory import physical_memory
+from .._utils.memory import memory_limit
 from .._utils.typing import Array
 from .._utils.vectors import combine_rows, dot_rows, in_use
 from .base import Design
 from .operator import Gram, product_kernel
-from .second_order import OF_MATRIX
-from .single import SinglePrecision
 
 # A block of A is kept in memory if it is smaller than X or than this.
 _ALWAYS_AFFORDABLE_BYTES = 2**27
-# Products with a larger matrix wait on memory.
-_CACHED_ENTRIES = 2**15
-# With this many columns for each row, and in all, steps are quicker without forming A.
-_WIDE, _MANY = 1.5, 400
-# Forming a larger A from its factor is too slow to be worth it.
-_LARGEST_FORMED = 1500
+# With this many columns for each row, steps are quicker without forming A.
+_WIDE = 2
 
 
 def affordable_entries(design: Design) -> int:
     # A mapped X may be larger than memory, and pivoting needs several blocks.
-    budget = min(design.storage.n_bytes, physical_memory() / 16)
+    budget = min(design.storage.n_bytes, memory_limit() / 16)
     return int(max(_ALWAYS_AFFORDABLE_BYTES, budget) // 8)
 
 
@@ -41,25 +34,9 @@ def _apply_factor(matrix: Array, x: Array, out: Array) -> None:
     dot_rows(matrix, fitted, out)
 
 
-@kernel
-def _join(known: Array, kept: Array, fresh: Array, places: Array, out: Array) -> None:
-    """Fill ``out``, in the order ``places``, from a block's ``kept`` part and ``fresh`` rows."""
-    for i in range(kept.size):
-        row, source = out[places[i]], known[kept[i]]
-        for j in range(kept.size):
-            row[places[j]] = source[kept[j]]
-        for j in range(len(fresh)):
-            row[places[kept.size + j]] = fresh[j, i]
-    for i in range(len(fresh)):
-        row = out[places[kept.size + i]]
-        for j in range(places.size):
-            row[places[j]] = fresh[i, j]
-
-
 class DenseGram(Gram):
     has_derivatives = True
     apply_kernel = product_kernel(_apply_dense)
-    second_order = OF_MATRIX
 
     def __init__(
         self, matrix: Array, max_rank: int, source: tuple[Design, Array] | None = None
@@ -81,11 +58,6 @@ class DenseGram(Gram):
     def to_array(self) -> Array:
         return self.matrix
 
-    @lazy
-    def single(self) -> SinglePrecision | None:
-        is_large = self.matrix.size > _CACHED_ENTRIES
-        return SinglePrecision(self.matrix, False, self.diagonal) if is_large else None
-
     def _estimate_norm(self) -> float:
         if self.size > 72:
             return super()._estimate_norm()
@@ -95,11 +67,12 @@ class DenseGram(Gram):
         used = in_use(rows)
         return rows[:, used] @ self.matrix[used]
 
-    def factor(self) -> Array | None:
-        if self._source is None or self.size < _WIDE * self.max_rank:
-            return None
+    @lazy
+    def eigenpairs(self) -> tuple[Array, Array]:
+        if self._source is None or self.max_rank == self.size:
+            return np.linalg.eigh(self.matrix)
         design, columns = self._source
-        return design.factor(columns)
+        return _FactorGram(design.factor(columns)).eigenpairs
 
     def restrict(self, columns: Array) -> Gram:
         if columns.size == self.size:
@@ -110,13 +83,12 @@ class DenseGram(Gram):
 
 
 class _FactorGram(Gram):
+    has_derivatives = True
     apply_kernel = product_kernel(_apply_factor)
 
-    def __init__(self, factor: Array, source: tuple[Design, Array] | None = None) -> None:
+    def __init__(self, factor: Array) -> None:
         super().__init__(len(factor), factor.shape[1], 2 * factor.size)
         self.matrix = factor
-        #: As for `DenseGram`, if there is room for one.
-        self._source = source
 
     @property
     def diagonal(self) -> Array:
@@ -135,22 +107,20 @@ class _FactorGram(Gram):
     def to_array(self) -> Array:
         return self.matrix @ self.matrix.T
 
-    def formed(self) -> Gram:
-        if self.size > _LARGEST_FORMED or self._source is None:
-            return self
-        return DenseGram(self.to_array(), self.max_rank, self._source)
+    def derivatives(
+        self, w: Array, v: Array, among: Array | slice = slice(None), convex: bool = False
+    ) -> tuple[Array, None]:
+        rows = self.matrix[among]
+        return rows @ rows.T, None
 
     @lazy
-    def single(self) -> SinglePrecision | None:
-        is_large = self.matrix.size > _CACHED_ENTRIES
-        return SinglePrecision(self.matrix, True, self.diagonal) if is_large else None
-
-    def factor(self) -> Array:
-        return self.matrix
+    def eigenpairs(self) -> tuple[Array, Array]:
+        values, vectors = np.linalg.eigh(self.matrix.T @ self.matrix)
+        kept = values > 1e-13 * values[-1]
+        return values[kept], self.matrix @ (vectors[:, kept] / np.sqrt(values[kept]))
 
     def restrict(self, columns: Array) -> Gram:
-        source = self._source and (self._source[0], self._source[1][columns])
-        return _FactorGram(self.matrix[columns], source)
+        return _FactorGram(self.matrix[columns])
 
 
 _NO_BLOCK = DenseGram(np.empty((0, 0)), 0)
@@ -212,11 +182,10 @@ class DesignGram(Gram):
         return self._last_asked[1]
 
     def restrict_for_steps(self, columns: Array) -> Gram:
-        is_wide = columns.size > max(_WIDE * self.design.storage.n_rows, _MANY)
-        if not (is_wide and columns.size**2 <= self._affordable):
-            return self.restrict(columns)
-        columns = self.columns[columns]
-        return _FactorGram(self.design.factor(columns), (self.design, columns))
+        n_rows = self.design.storage.n_rows
+        if _WIDE * n_rows < columns.size <= self._affordable // n_rows:
+            return _FactorGram(self.design.factor(self.columns[columns]))
+        return self.restrict(columns)
 
     def whole(self) -> Gram:
         n_rows = self.design.storage.n_rows
@@ -227,20 +196,20 @@ class DesignGram(Gram):
 
     def _dense_block(self, columns: Array) -> Gram:
         if not self._known.size:
-            return self.remember(columns, self.design.gram(columns))
+            return self._remember(columns, self.design.gram(columns))
         places = self._known.searchsorted(columns)
         known = self._known.take(places, mode="clip") == columns
         if np.count_nonzero(known) == known.size:
             return self._block.restrict(places)
         old, new = known.nonzero()[0], (~known).nonzero()[0]
         fresh = self.design.gram(np.concatenate([columns[old], columns[new]]), new.size)
-        if old.size:
-            whole = np.empty((columns.size, columns.size))
-            _join(self._block.matrix, places[old], fresh, np.concatenate([old, new]), whole)
-            fresh = whole
-        return self.remember(columns, fresh)
+        whole, order = np.empty((columns.size, columns.size)), np.append(old, new).argsort()
+        whole[old] = self._block.matrix.take(places[old], axis=0).take(places, axis=1, mode="clip")
+        whole[new] = fresh = fresh.take(order, axis=1)
+        whole[:, new] = fresh.T
+        return self._remember(columns, whole)
 
-    def remember(self, columns: Array, block: Array) -> Gram:
+    def _remember(self, columns: Array, block: Array) -> Gram:
         """Keep the block of the sorted ``columns`` of the design."""
         self._known, self._block = columns, DenseGram(block, self.max_rank, (self.design, columns))
         return self._block

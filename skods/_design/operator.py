@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Callable
+from typing import Callable
 
 import numpy as np
 from numba import types
@@ -13,10 +13,6 @@ from .._utils.lazy import lazy
 from .._utils.memory import require_refit_memory
 from .._utils.typing import Array
 from .._utils.vectors import dot
-from .second_order import SecondOrder
-
-if TYPE_CHECKING:
-    from .single import SinglePrecision
 
 _SIGNATURE = types.void(MATRIX, VECTOR, VECTOR)
 APPLY = types.FunctionType(_SIGNATURE)
@@ -30,30 +26,19 @@ class Gram(ABC):
     """A symmetric positive semi-definite matrix A, or a map of w whose derivative is one."""
 
     is_linear = True
-    #: Whether it ties several targets, classes or rows together, so that no compiled Newton suits.
-    is_coupled = False
     #: Whether `derivatives` and `along` are available.
     has_derivatives = False
-    #: The compiled map of w, and the product of A with v where that is not the same.
+    #: The compiled product with a linear map, and the array that it takes.
     apply_kernel: Callback | None = None
-    dual_kernel: Callback | None = None
-    second_order: SecondOrder | None = None
     matrix = np.empty((0, 0))
-    #: The inverse that preconditioned steps use, and its kernel, once they have formed it.
-    resolvent: tuple[Array, Callback] | None = None
 
     def __init__(self, size: int, max_rank: int, cost: int) -> None:
         self.size = size
         self.max_rank = min(size, max_rank)
+        #: How many `eigenpairs` there are at most.
+        self.spectrum_size = self.max_rank
         #: Multiply-adds in one product.
         self.cost = cost
-
-    def apply_into(self, matrix: Array, x: Array, out: Array) -> None:
-        """`apply_kernel`, for a loop that runs as Python."""
-        out[:] = self.times(x) if self.is_linear else self.times_both(x, x)[0]
-
-    def dual_into(self, matrix: Array, x: Array, out: Array) -> None:
-        out[:] = self.times(x)
 
     @abstractmethod
     def times(self, x: Array) -> Array: ...
@@ -81,7 +66,7 @@ class Gram(ABC):
 
     def along(self, w: Array, direction: Array) -> Callable[[float], tuple[Array, Array]]:
         """Gives, for a length, the change in the map and A times the direction at that place."""
-        image = self.matrix @ direction
+        image = self.times(direction)
         return lambda length: (length * image, image)
 
     def safe_length(self, direction: Array) -> float:
@@ -93,17 +78,8 @@ class Gram(ABC):
         """The block for the sorted ``columns``, in the quickest form that fits in memory."""
 
     def restrict_for_steps(self, columns: Array) -> Gram:
-        """The same, for a solver that will only multiply by it."""
+        """The same, where iterates may have more non-zeros than X has rows."""
         return self.restrict(columns)
-
-    def formed(self) -> Gram:
-        """The same operator with its entries at hand, if they are cheap to work out."""
-        return self
-
-    @lazy
-    def single(self) -> SinglePrecision | None:
-        """A copy in single precision, where that makes products quicker."""
-        return None
 
     def block(self, columns: Array) -> Array:
         """The block for the sorted ``columns``, as an array."""
@@ -115,9 +91,10 @@ class Gram(ABC):
     def to_array(self) -> Array:
         return np.array([self.times(unit) for unit in np.eye(self.size)])
 
-    def factor(self) -> Array | None:
-        """A matrix F with ``A = F @ F.T``, if there is one with far fewer columns than rows."""
-        return None
+    @lazy
+    def eigenpairs(self) -> tuple[Array, Array]:
+        """The eigenvalues that are not zero, and their eigenvectors as columns. It needs a kernel."""
+        raise NotImplementedError
 
     def whole(self) -> Gram:
         """The quickest form for a solver that multiplies by all of A at every step."""
@@ -143,18 +120,19 @@ class Gram(ABC):
 
     def _estimate_norm(self) -> float:
         """An upper bound on the largest eigenvalue: Lanczos, plus its error bound and 1%."""
-        times = self.times if self.single is None else self.single.times
         vector = np.sin(np.arange(1.0, self.size + 1) ** 2)  # as good as random, and quicker
         vector /= np.sqrt(dot(vector, vector))
         previous, coupling = vector, 0.0
         tridiagonal = np.zeros((97, 97))
         for steps in range(1, 97):
-            image = times(vector) - coupling * previous
+            image = self.times(vector) - coupling * previous
             diagonal = dot(image, vector)
             image -= diagonal * vector
             coupling = np.sqrt(dot(image, image))
+            if not np.isfinite(coupling):  # a family's steps have run off
+                return np.nan
             tridiagonal[steps - 1, steps - 1], tridiagonal[steps, steps - 1] = diagonal, coupling
-            exhausted = coupling <= (1e-10 if self.single is None else 1e-5) * abs(diagonal)
+            exhausted = coupling <= 1e-10 * abs(diagonal)
             if exhausted or steps % 16 == 0:
                 values, vectors = np.linalg.eigh(tridiagonal[:steps, :steps])
                 error = coupling * abs(vectors[-1, -1])

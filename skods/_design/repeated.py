@@ -5,7 +5,7 @@ Each column has ``width`` coefficients, which lie next to each other in w.
 
 from __future__ import annotations
 
-from typing import Any, Callable
+from typing import Any
 
 import numpy as np
 
@@ -149,11 +149,9 @@ def times_repeated(matrix: Array, x: Array) -> Array:
 class RepeatedGram(Gram):
     """The Kronecker product of another A with the identity."""
 
-    is_coupled = True
-
     def __init__(self, base: Gram, width: int) -> None:
         super().__init__(base.size * width, base.max_rank * width, base.cost * width)
-        self.base, self.width = base, width
+        self.base, self.width, self.spectrum_size = base, width, base.spectrum_size
         if isinstance(base, DenseGram):
             self.matrix, self.apply_kernel, self.has_derivatives = base.matrix, _REPEATED, True
 
@@ -165,9 +163,10 @@ class RepeatedGram(Gram):
     def norm(self) -> float:
         return self.base.norm
 
-    def factor(self) -> Array | None:
-        factor = self.base.factor()
-        return None if factor is None else np.kron(factor, np.eye(self.width))
+    @lazy
+    def eigenpairs(self) -> tuple[Array, Array]:
+        """Those of the base, which hold for each target."""
+        return self.base.eigenpairs
 
     def to_array(self) -> Array:
         return np.kron(self.base.to_array(), np.eye(self.width))
@@ -192,10 +191,6 @@ class RepeatedGram(Gram):
     ) -> tuple[Array, None]:
         columns, kinds = np.divmod(np.arange(self.size)[among], self.width)
         return self.matrix[np.ix_(columns, columns)] * (kinds[:, None] == kinds), None
-
-    def along(self, w: Array, direction: Array) -> Callable[[float], tuple[Array, Array]]:
-        image = self.times(direction)
-        return lambda length: (length * image, image)
 
     def restrict(self, columns: Array) -> Gram:
         return RepeatedGram(self.base.restrict(whole_columns(columns, self.width)), self.width)

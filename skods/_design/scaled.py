@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
-from numba import types
 
 from .._storage import ALL, Storage
-from .._utils.jit import MATRIX, VECTOR
 from .._utils.typing import Array
 from .._utils.vectors import dot, full, greatest, least
 from .base import Design
@@ -17,11 +15,6 @@ SMALLEST, LARGEST = 1e-140, 1e140
 # A spread this small, relative to the mean, is rounding error in a constant.
 ROUNDING = 4 * np.finfo(np.float64).eps
 _ROUNDING_OF_MEANS = 1e-11
-
-#: X or its transpose, whether it is the transpose, the means, the inverse scales, and the roots of
-#: the rows' shares.
-Plain = tuple[Array, bool, Array, Array, Array]
-PLAIN = types.Tuple((MATRIX.copy(readonly=True), types.boolean, VECTOR, VECTOR, VECTOR))
 
 
 class ScaledDesign(Design):
@@ -69,10 +62,6 @@ class ScaledDesign(Design):
             return design, first, design.correlate(vectors[1:])
         moments[4:] *= design.inverse_scale
         return design, first, moments[4:]
-
-    def plain(self) -> Plain | None:
-        layout = self.storage.small_matrix()
-        return layout and (*layout, self.mean, self.inverse_scale, np.sqrt(self.rows.shares))
 
     def combine_columns(self, columns: Array, coefs: Array) -> Array:
         if not columns.size:

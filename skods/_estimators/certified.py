@@ -54,4 +54,5 @@ class CertifiedSelector(FamilySelector):
         self.dual_gap_ = float(point.gap)
         self.kkt_residual_ = float(point.residual)
         self.n_iter_ = max(1, int(solution.n_iter))
+        self.solver_steps_ = dict(solution.steps)
         self.history_ = solution.history

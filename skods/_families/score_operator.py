@@ -28,7 +28,6 @@ class Scores(Gram):
     """`times` multiplies by A at the latest w. For ``mixing``, see `RepeatedDesign`."""
 
     is_linear = False
-    is_coupled = True
 
     def __init__(
         self, profile: ProfiledLikelihood, mixing: Array, norms: Array, cost: int, latest: Maximum

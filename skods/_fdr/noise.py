@@ -22,7 +22,7 @@ from .._utils.typing import Array
 from ..penalties._term import Term
 from ..solvers import PDSP
 from ..solvers._problem import Point, Problem
-from ..solvers._tuned.working_set import admit, embed, grow
+from ..solvers._working_set import admit, embed, grow
 
 # On noiseless data, the smallest alpha relative to y that float64 can still certify.
 _SMALLEST_ALPHA = 1e-6

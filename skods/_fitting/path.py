@@ -77,15 +77,13 @@ def follow_path(
 ) -> Iterator[list[Solution]]:
     """The solutions along the grid, a stretch at a time."""
     problem = settings.pose(response, penalty, constraint, grid[0], grid.size)
-    done, last = 0, None
+    done, start = 0, None
     while done < grid.size:
-        stretch: list[Solution] = []
-        if last is not None and last.converged:
-            stretch = settings.solve_next(
-                response, problem.at(grid[done - 1]), last.point, grid[done:]
-            )
-        if not stretch:
-            start = last.point if last and np.isfinite(last.point.residual) else None
-            stretch = [settings.solve(response, problem.at(grid[done]), start)]
-        done, last = done + len(stretch), stretch[-1]
-        yield stretch
+        last = settings.solve(response, problem.at(grid[done]), start)
+        yield [last]
+        solved, done = problem.at(grid[done]), done + 1
+        if last.converged and done < grid.size:
+            for stretch in settings.solve_next(response, solved, last.point, grid[done:]):
+                yield stretch
+                done, last = done + len(stretch), stretch[-1]
+        start = last.point if np.isfinite(last.point.residual) else None

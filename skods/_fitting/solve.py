@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -56,13 +56,17 @@ class Settings:
 
     def solve_next(
         self, response: Response, problem: Problem, point: Point, alphas: Array
-    ) -> list[Solution]:
+    ) -> Iterator[list[Solution]]:
         """Given a solution of ``problem``, those at none, some or all of the next ``alphas``."""
         run = Run(self.tol, self.max_iter, False, False, self.progress)
-        points = self.solver._continue(problem, point, alphas, run)
-        self.progress.check()
-        points = _evened(response, problem, alphas, points, self.tol) if points else []
-        return [Solution(point, run.n_iter // len(points), True, None) for point in points]
+        for points in self.solver._continue(problem, point, alphas, run):
+            self.progress.check()
+            points, alphas = (
+                _evened(response, problem, alphas, points, self.tol),
+                alphas[len(points) :],
+            )
+            # The first of the points is credited with the steps of them all.
+            yield [run.finish(point) for point in points]
 
     def _unpenalised_optimum(
         self, response: Response, problem: Problem, start: Point | None

@@ -16,7 +16,7 @@ from .._fitting.solve import Settings, missed
 from .._utils.typing import Array
 from ..penalties._term import OrderedTerm
 from ..solvers._run import Solution
-from ..solvers._tuned.working_set import admit
+from ..solvers._working_set import admit
 
 _SCREENING_NOISE = 0.3
 _ALPHA_STEP = 0.6

@@ -155,6 +155,9 @@ _PASSAGES = {
             The certificate: the largest of the gap and the two infeasibilities.
         n_iter_ : int
             The iterations and pivots of the final solve, at least 1.
+        solver_steps_ : dict
+            How many of those each method took, such as ``{"pdsp": 64, "pivots": 12}``. It is empty
+            if the start was already optimal.
         history_ : dict or None
             The arrays ``"iteration"``, ``"seconds"`` and ``"kkt_residual"``, if the solver object
             has ``record_history=True``.

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from abc import ABCMeta, abstractmethod
+from collections.abc import Iterator
 
 from sklearn.base import BaseEstimator
 
 from .._utils.parameters import ParameterError, check_choice, check_flag
 from .._utils.typing import Array
-from ._iteration import Iteration
 from ._problem import Point, Problem
 from ._run import Report, Run, Solution
+from ._steps.iteration import Iteration
 
 
 class Solver(BaseEstimator, metaclass=ABCMeta):
@@ -43,9 +44,11 @@ class Solver(BaseEstimator, metaclass=ABCMeta):
             point = self._improve(problem, point, run)
         return run.finish(point)
 
-    def _continue(self, problem: Problem, start: Point, alphas: Array, run: Run) -> list[Point]:
-        """Given a solution, those at some of the next ``alphas``, if they come cheaply together."""
-        return []
+    def _continue(
+        self, problem: Problem, start: Point, alphas: Array, run: Run
+    ) -> Iterator[list[Point]]:
+        """Given a solution, those at the next ``alphas``, if they come cheaper than one by one."""
+        return iter(())
 
     @abstractmethod
     def _improve(self, problem: Problem, start: Point, run: Run) -> Point: ...

@@ -54,6 +54,10 @@ class Point(NamedTuple):
         return Point(w, v, correlations, subgradient, self.gap, self.residual)
 
 
+def best_of(*points: Point) -> Point:
+    return min(points, key=lambda point: point.residual)
+
+
 class Units(NamedTuple):
     """Yardsticks for entries that must vanish, which have no bound of their own to go by.
 
@@ -88,19 +92,13 @@ class Problem:
     def size(self) -> int:
         return self.b.size
 
-    @property
-    def is_separable(self) -> bool:
-        return self.penalty.is_separable and self.constraint.is_separable
-
     def restrict(self, columns: Array) -> Problem:
         """The problem with both w and v held at zero outside the sorted ``columns``."""
         penalty = self.penalty.restrict(columns)
-        restrict = self.gram.restrict if penalty.kinks() else self.gram.restrict_for_steps
         is_same = self.constraint.is_copy_of(self.penalty)
         constraint = penalty.copy() if is_same else self.constraint.restrict(columns)
-        return Problem(
-            restrict(columns), self.b[columns], penalty, constraint, self.alpha, self.units
-        )
+        gram = (self.gram.restrict if penalty.polytope() else self.gram.restrict_for_steps)(columns)
+        return Problem(gram, self.b[columns], penalty, constraint, self.alpha, self.units)
 
     def origin(self) -> Point:
         w, v, subgradient = np.zeros(self.size), np.zeros(self.size), np.zeros(self.size)

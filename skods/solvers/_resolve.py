@@ -9,9 +9,9 @@ from ._base import Solver
 from ._baselines.hpe import HPE
 from ._baselines.ladmm import LADMM
 from ._baselines.mirror_prox import MirrorProx
-from ._baselines.plain import PlainPDSP
 from ._baselines.tfocs import TFOCS
-from ._tuned.pdsp import PDSP
+from ._pdsp import PDSP
+from ._steps.algorithm1 import PlainPDSP
 
 _NAMED = {
     "pdsp": PDSP,

@@ -12,7 +12,7 @@ from skods._utils.columns import Columns
 from skods.penalties import L1, ElasticNet, GroupL2, KSupport, Norm, Penalty, SortedL1
 from skods.penalties._resolve import resolve_terms
 from skods.solvers import HPE, LADMM, PDSP, TFOCS, MirrorProx, PlainPDSP
-from skods.solvers._baselines.plain import PlainIteration
+from skods.solvers._steps.algorithm1 import PlainIteration
 from skods.solvers._problem import Problem
 
 NAMES = ["pdsp", "pdsp-plain", "ladmm", "tfocs", "mirror-prox", "hpe"]
@@ -254,7 +254,7 @@ def test_ergodic_gap_obeys_theorem_1(seed):
     w_best, v_best = best.coef_, best.dual_coef_
     problem = Problem(DenseGram(A, P), b, *resolve_terms(norm, None, False, Columns(P, 40)), alpha)
     iteration = PlainIteration(problem, problem.origin(), gamma=0.0, boost=1.0)
-    tau, sigma = iteration.scalars[:2]
+    tau, sigma = iteration.scalars.tau, iteration.scalars.sigma
     assert tau * sigma * np.linalg.norm(A, 2) ** 2 < 1
 
     def lagrangian(w, v):

@@ -1,1 +1,1 @@
-"""The methods that the paper compares, each on all columns at once."""
+"""The methods that the paper compares its own with, each on all columns at once."""

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from ..._utils.docstrings import with_shared_passages
 from ..._utils.parameters import check_number
 from ..._utils.typing import Array, exported_from
 from ..._utils.vectors import assign, mix, mix3, squared_distance
 from .._base import WholeProblemSolver
-from .._iteration import Function, Iteration, Operands, has_settled, solver_loop
 from .._problem import Point, Problem
+from .._steps.iteration import Function, Iteration, Operands, Scalars, has_settled, solver_loop
 
 
 @exported_from("skods.solvers")
@@ -54,14 +52,14 @@ class HPE(WholeProblemSolver):
         return _HPEIteration(problem, start, self.eta, self.sigma)
 
 
-@solver_loop
+@solver_loop("t", "eta", "lipschitz", "tolerance", "balance")
 def _loop(
     apply: Function,
     prox_f: Function,
     prox_g: Function,
     operands: Operands,
     state: Array,
-    scalars: Array,
+    scalars: Scalars,
     steps: int,
     move_tol: float,
 ) -> int:
@@ -69,16 +67,16 @@ def _loop(
     # (w0, v0) is the outer iterate; the means are the inner method's averages.
     w, v, w0, v0, w_mean, v_mean = state[0], state[1], state[2], state[3], state[4], state[5]
     Aw, Aw_mean, Av_mean, x, y = state[6], state[7], state[8], state[9], state[10]
-    eta, lipschitz, tolerance, balance = scalars[1], scalars[2], scalars[3], scalars[4]
+    eta, lipschitz, balance = scalars.eta, scalars.lipschitz, scalars.balance
     tau, sigma = eta / balance, eta * balance
     for step in range(steps):
-        previous = scalars[0]
+        previous = scalars.t
         if previous == 0.0:
             assign(w, w0)
             apply(matrix, w, Aw)
         t = previous + (1.0 + math.sqrt(1.0 + 4.0 * lipschitz * previous)) / (2.0 * lipschitz)
         keep, c = previous / t, 1.0 + 1.0 / t
-        scalars[0] = t
+        scalars.t = t
 
         mix3(y, 1.0, b, -keep, Aw_mean, keep - 1.0, Aw)
         mix(x, 1.0, v0, sigma, y)
@@ -100,16 +98,17 @@ def _loop(
         moved = moved_w + squared_distance(v_mean, v0) / balance
         error = squared_distance(w_mean, x) * balance + squared_distance(v_mean, v) / balance
         # The second condition holds in exact arithmetic long after the first.
-        if error + moved_w / t <= tolerance * moved or t > 1e6 * (1.0 + lipschitz):
+        if error + moved_w / t <= scalars.tolerance * moved or t > 1e6 * (1.0 + lipschitz):
             if move_tol > 0.0 and has_settled(x, w0, v, v0, balance, move_tol):
                 return step + 1
             assign(w0, x)
             assign(v0, v)
-            scalars[0] = 0.0
+            scalars.t = 0.0
     return 0
 
 
 class _HPEIteration(Iteration):
+    method = "hpe"
     loop = _loop
 
     def __init__(self, problem: Problem, start: Point, eta: float, sigma: float) -> None:
@@ -117,4 +116,6 @@ class _HPEIteration(Iteration):
         eta /= problem.gram.mean_diagonal
         self.state = self.new_state(11, start.w, start.v, start.w, start.v)
         lipschitz = (eta * problem.gram.norm) ** 2
-        self.scalars = np.array([0.0, eta, lipschitz, sigma**2, problem.balance])
+        self.scalars = self.loop.new_scalars(
+            eta=eta, lipschitz=lipschitz, tolerance=sigma**2, balance=problem.balance
+        )

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from ..._utils.docstrings import with_shared_passages
 from ..._utils.parameters import check_number
 from ..._utils.typing import Array, exported_from
 from ..._utils.vectors import assign, mix, mix3
 from .._base import WholeProblemSolver
-from .._iteration import Function, Iteration, Operands, has_settled, solver_loop
 from .._problem import Point, Problem
+from .._steps.iteration import Function, Iteration, Operands, Scalars, has_settled, solver_loop
 
 
 @exported_from("skods.solvers")
@@ -41,21 +39,21 @@ class LADMM(WholeProblemSolver):
         return _LADMMIteration(problem, start, self.rho)
 
 
-@solver_loop
+@solver_loop("rho", "tau", "balance")
 def _loop(
     apply: Function,
     prox_f: Function,
     prox_g: Function,
     operands: Operands,
     state: Array,
-    scalars: Array,
+    scalars: Scalars,
     steps: int,
     move_tol: float,
 ) -> int:
     matrix, f, g, b, alpha = operands
     w, v, violation, w_old, v_old = state[0], state[1], state[2], state[3], state[4]
     product, x = state[5], state[6]
-    rho, tau, balance = scalars[0], scalars[1], scalars[2]
+    rho, tau, balance = scalars.rho, scalars.tau, scalars.balance
     for step in range(steps):
         assign(w_old, w)
         assign(v_old, v)
@@ -75,10 +73,12 @@ def _loop(
 
 
 class _LADMMIteration(Iteration):
+    method = "ladmm"
     loop = _loop
 
     def __init__(self, problem: Problem, start: Point, rho: float) -> None:
         super().__init__(problem, start)
         rho *= problem.balance / problem.gram.mean_diagonal
         self.state = self.new_state(7, start.w, start.v)
-        self.scalars = np.array([rho, 1 / (rho * problem.gram.norm**2), problem.balance])
+        tau = 1 / (rho * problem.gram.norm**2)
+        self.scalars = self.loop.new_scalars(rho=rho, tau=tau, balance=problem.balance)

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from ..._utils.docstrings import with_shared_passages
 from ..._utils.typing import Array, exported_from
 from ..._utils.vectors import assign, dot, mix, mix3, squared_distance
 from .._base import WholeProblemSolver
-from .._iteration import Function, Iteration, Operands, has_settled, solver_loop
 from .._problem import Point, Problem
+from .._steps.iteration import Function, Iteration, Operands, Scalars, has_settled, solver_loop
 
 
 @exported_from("skods.solvers")
@@ -32,14 +30,14 @@ class MirrorProx(WholeProblemSolver):
         return _MirrorProxIteration(problem, start)
 
 
-@solver_loop
+@solver_loop("length", "total_length", "safe", "balance")
 def _loop(
     apply: Function,
     prox_f: Function,
     prox_g: Function,
     operands: Operands,
     state: Array,
-    scalars: Array,
+    scalars: Scalars,
     steps: int,
     move_tol: float,
 ) -> int:
@@ -47,13 +45,13 @@ def _loop(
     w, v, w_mean, v_mean, w_old, v_old = state[0], state[1], state[2], state[3], state[4], state[5]
     w_trial, v_trial, Aw, Av = state[6], state[7], state[8], state[9]
     Aw_trial, Av_trial, x, y = state[10], state[11], state[12], state[13]
-    safe, balance = scalars[2], scalars[3]
+    safe, balance = scalars.safe, scalars.balance
     for step in range(steps):
         assign(w_old, w)
         assign(v_old, v)
         apply(matrix, w, Aw)
         apply(matrix, v, Av)
-        length = min(1.05 * scalars[0], 1e6 * safe)
+        length = min(1.05 * scalars.length, 1e6 * safe)
         while True:
             tau, sigma = length / balance, length * balance
             mix(x, 1.0, w_old, tau, Av)
@@ -78,11 +76,11 @@ def _loop(
             if length <= safe or not change > 0.45 * distance:
                 break
             length = max(0.7 * length, safe)
-        scalars[0] = length
-        scalars[1] += length
+        scalars.length = length
+        scalars.total_length += length
         if move_tol > 0.0 and has_settled(w, w_old, v, v_old, balance, move_tol):
             return step + 1
-        share = length / scalars[1]
+        share = length / scalars.total_length
         assign(x, w_mean)
         assign(y, v_mean)
         mix(w_mean, 1.0 - share, x, share, w_trial)
@@ -93,13 +91,14 @@ def _loop(
 
 
 class _MirrorProxIteration(Iteration):
+    method = "mirror-prox"
     loop = _loop
 
     def __init__(self, problem: Problem, start: Point) -> None:
         super().__init__(problem, start)
         self.state = self.new_state(14, start.w, start.v, start.w, start.v)
         safe = 0.9 / problem.gram.norm  # always passes the test
-        self.scalars = np.array([safe, 0.0, safe, problem.balance])
+        self.scalars = self.loop.new_scalars(length=safe, safe=safe, balance=problem.balance)
 
     def candidates(self) -> list[tuple[Array, Array]]:
         return [*super().candidates(), self.sparsified(self.state[2], self.state[3])]

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from ..._utils.docstrings import with_shared_passages
 from ..._utils.parameters import check_flag, check_number
 from ..._utils.typing import Array, exported_from
 from ..._utils.vectors import assign, dot, mix, mix3, squared_distance
 from .._base import WholeProblemSolver
-from .._iteration import Function, Iteration, Operands, has_settled, solver_loop
 from .._problem import Point, Problem
+from .._steps.iteration import Function, Iteration, Operands, Scalars, has_settled, solver_loop
 
 
 @exported_from("skods.solvers")
@@ -55,14 +53,14 @@ class TFOCS(WholeProblemSolver):
         return _TFOCSIteration(problem, start, self.mu, self.continuation)
 
 
-@solver_loop
+@solver_loop("lipschitz", "t", "mu", "safe", "balance", "continuation")
 def _loop(
     apply: Function,
     prox_f: Function,
     prox_g: Function,
     operands: Operands,
     state: Array,
-    scalars: Array,
+    scalars: Scalars,
     steps: int,
     move_tol: float,
 ) -> int:
@@ -70,13 +68,13 @@ def _loop(
     w, v, v_old, Av, Av_old, centre = state[0], state[1], state[2], state[3], state[4], state[5]
     y, v_new, Av_new, w_new, gradient = state[6], state[7], state[8], state[9], state[10]
     w_old, x = state[11], state[12]
-    mu, safe, balance, continuation = scalars[2], scalars[3], scalars[4], scalars[5]
+    mu, safe, balance = scalars.mu, scalars.safe, scalars.balance
     for step in range(steps):
         assign(w_old, w)
-        lipschitz = max(0.9 * scalars[0], 1e-9 * safe)
+        lipschitz = max(0.9 * scalars.lipschitz, 1e-9 * safe)
         while True:
-            t = 0.5 + math.sqrt(0.25 + scalars[1] ** 2 * lipschitz / scalars[0])
-            momentum = max(scalars[1] - 1.0, 0.0) / t
+            t = 0.5 + math.sqrt(0.25 + scalars.t**2 * lipschitz / scalars.lipschitz)
+            momentum = max(scalars.t - 1.0, 0.0) / t
             mix(y, 1.0 + momentum, v, -momentum, v_old)
             mix3(x, 1.0, centre, (1.0 + momentum) / mu, Av, -momentum / mu, Av_old)
             prox_f(x, 1.0 / mu, f, w_new)
@@ -95,7 +93,7 @@ def _loop(
             lipschitz = min(2.0 * lipschitz, safe)
         mix(x, 1.0, v_new, -1.0, y)
         mix(y, 1.0, v_new, -1.0, v)
-        scalars[0], scalars[1] = lipschitz, (t if dot(x, y) >= 0.0 else 0.0)
+        scalars.lipschitz, scalars.t = lipschitz, (t if dot(x, y) >= 0.0 else 0.0)
         assign(v_old, v)
         assign(Av_old, Av)
         assign(v, v_new)
@@ -104,13 +102,14 @@ def _loop(
             return step + 1
         # Recentre once the smoothed problem's error is small beside the bias of smoothing.
         error = lipschitz * math.sqrt(moved) * balance
-        if continuation > 0.0 and error < 0.1 * mu * math.sqrt(squared_distance(w, centre)):
+        if scalars.continuation and error < 0.1 * mu * math.sqrt(squared_distance(w, centre)):
             assign(centre, w)
-            scalars[1] = 0.0
+            scalars.t = 0.0
     return 0
 
 
 class _TFOCSIteration(Iteration):
+    method = "tfocs"
     loop = _loop
 
     def __init__(self, problem: Problem, start: Point, mu: float, continuation: bool) -> None:
@@ -119,4 +118,6 @@ class _TFOCSIteration(Iteration):
         Av = start.subgradient
         self.state = self.new_state(13, start.w, start.v, start.v, Av, Av, start.w)
         safe = problem.gram.norm**2 / mu
-        self.scalars = np.array([safe, 0.0, mu, safe, problem.balance, continuation])
+        self.scalars = self.loop.new_scalars(
+            lipschitz=safe, mu=mu, safe=safe, balance=problem.balance, continuation=continuation
+        )

@@ -6,20 +6,6 @@ slightly different right-hand sides. Pivoting removes that difference, and merge
 cluster whenever the pattern would stop being optimal.
 """
 
-from .crossover import can_pivot, pivot, trace
-from .homotopy import NEARLY_FLAT
-from .quadratic import can_pivot_quadratic, proximal_step
-from .small import solve_small
-from .tableau import path_from_zero, suits_tableau
+from .crossover import can_pivot, is_polyhedral, most_pivots, pivot, trace
 
-__all__ = [
-    "NEARLY_FLAT",
-    "can_pivot",
-    "can_pivot_quadratic",
-    "path_from_zero",
-    "pivot",
-    "proximal_step",
-    "solve_small",
-    "suits_tableau",
-    "trace",
-]
+__all__ = ["can_pivot", "is_polyhedral", "most_pivots", "pivot", "trace"]

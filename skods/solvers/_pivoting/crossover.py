@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -11,80 +12,64 @@ from ..._utils.typing import Array
 from ..._utils.vectors import combine_rows
 from ...penalties._term import Polytope
 from .._problem import Point, Problem
-from .._run import Run
+from .._run import WORK_BETWEEN_CHECKS, Run
 from .events import Scratch
 from .homotopy import ARRIVED, PAUSED, SCHEDULE, UNBOUNDED, follow
 from .side import Side
-from .start import Pattern, enter_face, expand, matching_patterns, tie_breakers
-from .tableau import path_from_zero, suits_tableau
+from .start import Pattern, enter_face, expand, matching_patterns, sums_by_rank, tie_breakers
 
-_WORK_BETWEEN_CHECKS = 2e8
-_ROUNDING, _TABLEAU_ROUNDING = 1e-13, 1e-11
-# So few pivots gather no rounding error to speak of.
-_FEW = 40
+_ROUNDING = 1e-13
+
+
+def is_polyhedral(problem: Problem) -> bool:
+    """Whether it is a linear programme."""
+    terms = problem.penalty, problem.constraint
+    return problem.gram.is_linear and all(term.polytope() for term in terms)
 
 
 def can_pivot(problem: Problem) -> bool:
-    polyhedral = problem.penalty.polytope() and problem.constraint.polytope()
-    return bool(polyhedral) and isinstance(problem.gram, DenseGram)
+    return is_polyhedral(problem) and isinstance(problem.gram, DenseGram)
 
 
-def pivot(
-    problem: Problem, start: Point, run: Run, max_pivots: int, is_part: bool = False
-) -> Point:
-    """Pivot from ``start``. The result is optimal unless the pivots ran out or got stuck.
+def most_pivots(size: int) -> int:
+    """Far more than one solve needs, unless it has to rank many columns or rounding defeats it."""
+    return 100 + 10 * size
 
-    If the problem ``is_part`` of one that will judge the result, only its w and v may be real.
-    """
-    # A breakdown shows as a bad certificate, and the caller then goes another way.
-    with np.errstate(all="ignore"):
-        # With more columns than rows, most of a tableau would be wasted on one alpha.
-        is_tall = problem.size == problem.gram.max_rank
-        if is_tall and suits_tableau(problem) and not np.count_nonzero(start.w):
-            for w, v in path_from_zero(problem, start, np.array([problem.alpha]), run, max_pivots):
-                start = min(start, problem.evaluate(w, v), key=lambda point: point.residual)
-            if start.residual <= min(_TABLEAU_ROUNDING, run.tol / 10):
-                run.note(start.residual)
-                return start
-        vertex, before = _Vertex(problem, start), run.n_iter
-        arrived = vertex.follow(SCHEDULE, run, max_pivots)
-        if arrived and is_part and run.n_iter - before <= _FEW:
-            return Point(vertex.pair[0], vertex.pair[1], *start[2:4], 0.0, 0.0)
-        if vertex.is_unbounded and problem.penalty.may_be_infinite:
-            w, ray = expand(vertex.w, vertex.w.magnitude), expand(vertex.v, vertex.scratch.speed)
-            problem.raise_if_ray(w, ray, problem.gram.times(ray))
-        point = problem.evaluate(*vertex.pair.copy())
-        if arrived and vertex.count and not point.residual <= min(_ROUNDING, run.tol / 10):
-            vertex.polish()
-            point = problem.evaluate(*vertex.pair)
+
+def pivot(problem: Problem, start: Point, run: Run, max_pivots: int) -> Point:
+    """Pivot from ``start``. The result is optimal unless the pivots ran out or got stuck."""
+    vertex = _Vertex(problem, start)
+    arrived = vertex.follow(SCHEDULE, run, max_pivots)
+    if vertex.is_unbounded and problem.penalty.may_be_infinite:
+        w, ray = expand(vertex.w, vertex.w.magnitude), expand(vertex.v, vertex.scratch.speed)
+        problem.raise_if_ray(w, ray, problem.gram.times(ray))
+    point = problem.evaluate(*vertex.pair.copy())
+    if arrived and vertex.count and not point.residual <= min(_ROUNDING, run.tol / 10):
+        vertex.polish()
+        point = problem.evaluate(*vertex.pair)
     run.note(min(point.residual, start.residual))
     return point
 
 
-def trace(problem: Problem, start: Point, alphas: Array, run: Run) -> Array:
-    """From a solution, the pairs (w, v) at the next ``alphas``, for as long as the pivots go well.
+def trace(
+    problem: Problem, start: Point, alphas: Array, run: Run, target: float
+) -> Iterator[tuple[Array, Array]]:
+    """The vertices at the ``alphas``, of which the first is the problem's, while the pivots go well.
 
     Dividing w and b by alpha fixes the constraint's bounds. The path is then one long shift of b.
     """
-    pairs, most = np.empty((alphas.size, 2, problem.size)), 100 + 10 * problem.size
+    if not can_pivot(problem):
+        return
     with np.errstate(all="ignore"):
-        vertex, reached = _Vertex(problem, start), 1.0
-        if not vertex.follow(SCHEDULE, run, most):
-            return pairs[:0]
-        for index, scale in enumerate((problem.alpha / alphas).tolist()):
-            np.multiply(problem.b, reached - scale, vertex.v.shift)
-            if not vertex.follow((0.0, 1.0), run, most):
-                return pairs[:index]
-            pairs[index], reached = vertex.pair, scale
-            pairs[index, 0] /= scale
-    return pairs
-
-
-def _sums_by_rank(side: Side, rows: Array) -> Array:
-    """The signed sums of ``rows`` over each cluster."""
-    count = side.n_clusters[0]
-    members = side.order[: side.start[count]]
-    return np.add.reduceat(rows[..., members] * side.sign[members], side.start[:count], axis=-1)
+        vertex = _Vertex(problem, start)
+    schedule: tuple[float, ...] = SCHEDULE
+    scales = (problem.alpha / alphas).tolist()
+    for scale, following in zip(scales, [*scales[1:], 0.0]):
+        if not vertex.follow(schedule, run, most_pivots(problem.size)):
+            return
+        yield vertex.pair[0] / scale, vertex.pair[1].copy()
+        schedule = 0.0, 1.0
+        np.multiply(problem.b, scale - following, vertex.v.shift)
 
 
 class _Vertex:
@@ -134,7 +119,7 @@ class _Vertex:
         """Rebuild the inverse, with a row per slot of w."""
         count, self.age = self.count, 0
         if count:
-            basis = _sums_by_rank(self.v, self.w.image[:count])
+            basis = sums_by_rank(self.v, self.w.image[:count])
             with suppress(np.linalg.LinAlgError):
                 self.inverse[:count, self.v.slot[:count]] = np.linalg.inv(basis.T)
 
@@ -154,10 +139,10 @@ class _Vertex:
             if self.age >= 200 + 2 * count:
                 self._invert()
                 run.note(self.residual)
-            affordable = int(_WORK_BETWEEN_CHECKS / ((count + 100) * len(gram))) + 1
+            affordable = int(WORK_BETWEEN_CHECKS / ((count + 100) * len(gram))) + 1
             budget = min(affordable, 200 + 2 * count, deadline - run.n_iter)
             status, pivots = follow.entry(*arguments, budget, self.pair)
-            run.n_iter += pivots
+            run.count("pivots", pivots)
             self.age += pivots
             if status != PAUSED or run.n_iter >= deadline:
                 self.is_unbounded = status == UNBOUNDED and (shares != 0).argmax() % 2 == 1
@@ -171,6 +156,6 @@ class _Vertex:
             bounds = np.empty(self.problem.size)
             bounds[other.order] = other.levels
             bounds *= other.weights * other.sign
-            error[other.slot[:count]] = _sums_by_rank(other, bounds - self._true_gradient(other))
+            error[other.slot[:count]] = sums_by_rank(other, bounds - self._true_gradient(other))
             side.magnitude[:count] += side.orientation * (solve * error).sum(axis=1)
         self.follow((), Run(0.0, 0, False, False, None), 0)  # which writes the pair

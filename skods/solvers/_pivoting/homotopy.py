@@ -17,8 +17,6 @@ from .side import SIDE, Side, cluster_sums, merge, move_slot, split, write_vecto
 ARRIVED, PAUSED, UNBOUNDED, STUCK = range(4)
 #: The two shifts shrink in turns. What is left of one keeps the other's pivots from tying.
 SCHEDULE = (1 - 1e-5, 1 - 1e-5, 1.0, 1.0)
-#: With at most this many distinct lambdas, few pivots are spent on reordering.
-NEARLY_FLAT = 8
 
 
 @inner_kernel

@@ -91,6 +91,14 @@ class Pattern:
         )
 
 
+def sums_by_rank(side: Side, rows: Array) -> Array:
+    """The signed sums of ``rows`` over each cluster."""
+    count = side.n_clusters.item()
+    members = side.order[: side.start[count]]
+    signed = rows.take(members, axis=-1) * side.sign[members]
+    return signed if members.size == count else np.add.reduceat(signed, side.start[:count], axis=-1)
+
+
 def expand(side: Side, by_slot: Array) -> Array:
     """The vector with the pattern of ``side`` and these magnitudes."""
     count = side.n_clusters.item()

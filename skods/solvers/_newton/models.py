@@ -29,7 +29,7 @@ _MOST_SIZES, _MOST_ENTRIES = 1200, 2000
 class Model(ABC):
     """Pairs are arrays of two rows, for w and for v."""
 
-    #: How a change in each unknown changes the gradients of all. See `Pivots`.
+    #: How a change in each unknown changes the gradients of all. See `QuadraticPivots`.
     effects: Array
     norms: tuple[Polytope, Polytope]
     #: Whether the unknowns are sizes, which cannot be negative.
@@ -50,25 +50,20 @@ class Model(ABC):
 
 
 def can_model(problem: Problem) -> bool:
-    """Whether the operator and the norms suit."""
-    return problem.gram.is_coupled and has_plain_norms(problem)
-
-
-def has_plain_norms(problem: Problem) -> bool:
     f, g = problem.penalty, problem.constraint
-    if f.positive or f.free.size or g.free.size:
+    if not (problem.gram.has_derivatives and _is_small(problem)):
         return False
     if f.membership is None or g.membership is None:
-        return bool(f.polytope() and g.polytope())
+        return bool(f.kinks() and g.polytope())
     are_weighted = hasattr(f, "weights") and hasattr(g, "weights")
-    return are_weighted and np.array_equal(f.membership, g.membership)
+    is_plain = not (f.positive or f.free.size or g.free.size)
+    return is_plain and are_weighted and np.array_equal(f.membership, g.membership)
 
 
-def fits_in_model(problem: Problem) -> bool:
+def _is_small(problem: Problem) -> bool:
     labels = problem.penalty.membership
     n_sizes = problem.size if labels is None else int(labels.max()) + 1
-    is_small = n_sizes <= _MOST_SIZES and (problem.size <= _MOST_ENTRIES or _is_repeated(problem))
-    return problem.gram.has_derivatives and is_small
+    return n_sizes <= _MOST_SIZES and (problem.size <= _MOST_ENTRIES or _is_repeated(problem))
 
 
 def model_at(problem: Problem, point: Point, convex: bool) -> Model:
@@ -93,11 +88,16 @@ def _is_repeated(problem: Problem) -> bool:
 class _PlainModel(Model):
     def __init__(self, problem: Problem, point: Point, convex: bool) -> None:
         matrix, bending = problem.gram.derivatives(point.w, point.v, convex=convex)
-        self.effects = np.block([[bending, -matrix], [matrix, np.zeros(matrix.shape)]])
-        self.norms = problem.penalty.polytope(), problem.constraint.polytope()  # type: ignore[assignment]
+        size, self._convexity = problem.size, problem.penalty.strong_convexity
+        self.effects = np.zeros((2 * size, 2 * size))
+        self.effects[:size, size:], self.effects[size:, :size] = -matrix, matrix
+        if bending is not None:
+            self.effects[:size, :size] = bending
+        self.norms = problem.penalty.kinks(), problem.constraint.polytope()  # type: ignore[assignment]
 
     def pose(self, point: Point) -> tuple[Array, Array]:
-        return np.array([point.w, point.v]), np.array([point.subgradient, point.correlations])
+        pull = point.subgradient - self._convexity * point.w
+        return np.array([point.w, point.v]), np.array([pull, point.correlations])
 
     def pair(self, unknowns: Array) -> Array:
         return unknowns

@@ -8,37 +8,66 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..._design import Gram
+from ..._design.operator import product_kernel
 from ..._utils.typing import Array
-from ..._utils.vectors import assign, dot, mix, mix3
-from .._iteration import Function, Iteration, Operands, has_settled, solver_loop
+from ..._utils.vectors import assign, combine_rows, dot, dot_rows, mix, mix3
 from .._problem import Point, Problem
-from .halpern import anchored_step, new_clock, retuned
-from .resolvent import resolvent
+from .halpern import RESTART_SCALARS, anchored_step, rebalance
+from .iteration import Function, Iteration, Operands, Scalars, has_settled, solver_loop
 
 # The geometric mean of the two steps, for standardised columns. Anything from 1 to 5 does well.
 _STEP_LENGTH = 2.0
 
 
-@solver_loop
+@product_kernel
+def _resolve(spectrum: Array, z: Array, out: Array) -> None:
+    """The solution s of ``[[I, -B], [B, I]] s = z``, less z.
+
+    Each row of ``spectrum`` is an eigenvector of B, and then its eigenvalue. With several targets,
+    B acts on each one's entries alike.
+    """
+    rank, size, half = len(spectrum), spectrum.shape[1] - 1, z.size // 2
+    width, pair, along = half // size, np.empty((2, size)), np.empty((2, rank))
+    for target in range(width):
+        for side in range(2):
+            for j in range(size):
+                pair[side, j] = z[side * half + j * width + target]
+            dot_rows(spectrum, pair[side], along[side])
+        for i in range(rank):
+            value, x, y = spectrum[i, size], along[0, i], along[1, i]
+            gain = value / (1.0 + value * value)
+            along[0, i], along[1, i] = gain * (y - value * x), -gain * (x + value * y)
+        for side in range(2):
+            combine_rows(spectrum, along[side], pair[side])
+            for j in range(size):
+                out[side * half + j * width + target] = pair[side, j]
+
+
+def _spectrum(gram: Gram, length: float) -> Array:
+    values, vectors = gram.eigenpairs
+    return np.column_stack([vectors.T, length * values]).copy()
+
+
+@solver_loop(*RESTART_SCALARS)
 def _loop(
-    apply: Function,
+    resolve: Function,
     prox_f: Function,
     prox_g: Function,
     operands: Operands,
     state: Array,
-    scalars: Array,
+    scalars: Scalars,
     steps: int,
     move_tol: float,
 ) -> int:
-    matrix, f, g, b, alpha = operands
+    spectrum, f, g, b, alpha = operands
     # Each row is a pair. At the optimum, the iterate is (w + tau A v, v - sigma A w).
     pair, current, stepped, anchor = state[0], state[1], state[2], state[3]
     scratch, at_restart, base, slopes = state[4], state[5], state[6], state[7]
     p = b.size
     w, v, x, y = pair[:p], pair[p:], scratch[:p], scratch[p:]
-    length, units, clock = scalars[0], scalars[1], scalars[3:]
     for step in range(steps):
-        balance = scalars[2]
+        length, balance = scalars.length, scalars.balance
         tau, sigma = length / balance, length * balance
         prox_f(current[:p], tau, f, w)
         mix(y, 1.0, current[p:], sigma, b)
@@ -47,20 +76,20 @@ def _loop(
         mix3(scratch, 2.0, pair, -1.0, current, -1.0, base)
         mix(x, balance, x, length, slopes[:p])
         mix(y, 1.0, y, sigma, slopes[p:])
-        apply(matrix, scratch, stepped)
+        resolve(spectrum, scratch, stepped)
         mix3(stepped[:p], 1.0 / balance, stepped[:p], 1.0, w, tau, slopes[:p])
         mix3(stepped[p:], 1.0, stepped[p:], 1.0, v, sigma, slopes[p:])
         if move_tol > 0.0 and has_settled(
-            stepped[:p], current[:p], stepped[p:], current[p:], units, move_tol
+            stepped[:p], current[:p], stepped[p:], current[p:], scalars.first_balance, move_tol
         ):
             return step + 1
 
         mix(scratch, 1.0, stepped, -1.0, current)
-        if anchored_step(current, stepped, anchor, dot(x, x) / tau + dot(y, y) / sigma, clock):
+        if anchored_step(current, stepped, anchor, dot(x, x) / tau + dot(y, y) / sigma, scalars):
             mix(scratch, 1.0, pair, -1.0, at_restart)
-            scalars[2] = retuned(balance, dot(y, y), dot(x, x), units)
+            rebalance(scalars, dot(x, x), dot(y, y))
             # The iterate holds gradients times the step lengths, which have just changed.
-            ratio = scalars[2] / balance
+            ratio = scalars.balance / balance
             mix(anchor[:p], 1.0 - 1.0 / ratio, w, 1.0 / ratio, current[:p])
             mix(anchor[p:], 1.0 - ratio, v, ratio, current[p:])
             assign(current, anchor)
@@ -69,22 +98,22 @@ def _loop(
 
 
 class PreconditionedIteration(Iteration):
+    method = "douglas-rachford"
     loop = _loop
 
-    def __init__(self, problem: Problem, start: Point) -> None:
+    def __init__(self, problem: Problem, start: Point, n_steps: int = 0) -> None:
         super().__init__(problem, start)
+        self.n_steps = n_steps
         length, balance = _STEP_LENGTH / problem.gram.mean_diagonal, problem.balance
-        problem.gram.resolvent = problem.gram.resolvent or resolvent(problem.gram, length)
-        self.matrix, kernel = problem.gram.resolvent
-        self.products = kernel, None
+        self.matrix, self.apply_kernel = _spectrum(problem.gram, length), _resolve
         self.state = np.empty((8, 2 * problem.size))
         pair, slopes = self._rebase()
         steps = np.repeat([length / balance, length * balance], problem.size)
         self.state[:6], self.state[1:4] = pair, pair + steps * slopes
-        self.scalars = np.array([length, balance, balance, *new_clock(problem)])
+        self.scalars = self.loop.new_scalars(length=length, balance=balance, first_balance=balance)
 
     def _rebase(self) -> Array:
-        point, rows = self.best, self.state[6:].reshape(4, -1)
+        point, rows = self.point, self.state[6:].reshape(4, -1)
         rows[:] = point.w, point.v, point.subgradient, point.correlations - self.problem.b
         return self.state[6:]
 

@@ -4,15 +4,67 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from ..._utils.docstrings import with_shared_passages
 from ..._utils.parameters import check_flag, check_number, invalid
 from ..._utils.typing import Array, exported_from
 from ..._utils.vectors import assign, mix, mix3
 from .._base import WholeProblemSolver
-from .._iteration import Function, Iteration, Operands, has_settled, solver_loop
 from .._problem import Point, Problem
+from .iteration import Function, Iteration, Operands, Scalars, has_settled, solver_loop
+
+
+@solver_loop("tau", "sigma", "gamma", "boost", "balance", "n_averaged")
+def algorithm_1(
+    apply: Function,
+    prox_f: Function,
+    prox_g: Function,
+    operands: Operands,
+    state: Array,
+    scalars: Scalars,
+    steps: int,
+    move_tol: float,
+) -> int:
+    """``mix(out, a, x, b, y)`` sets out to ``a x + b y``, and ``apply`` multiplies by A."""
+    A, F, G, b, alpha = operands
+    w, v, w_mean, v_mean, w_ahead = state[0], state[1], state[2], state[3], state[4]
+    w_old, v_old, product, x = state[5], state[6], state[7], state[8]
+    for step in range(steps):
+        tau, sigma = scalars.tau, scalars.sigma
+        assign(w_old, w)
+        assign(v_old, v)
+
+        # v = prox of sigma alpha G, at v + sigma (b - A w_ahead)
+        apply(A, w_ahead, product)
+        mix3(x, 1.0, v, sigma, b, -sigma, product)
+        prox_g(x, sigma * alpha, G, v)
+
+        # w = prox of tau F, at w + tau A v', where v' is v, or 2 v in the paper's variant
+        apply(A, v, product)
+        mix(x, 1.0, w, tau * scalars.boost, product)
+        prox_f(x, tau, F, w)
+
+        # Strong convexity accelerates the steps. Without it, theta is 1.
+        theta = 1.0 / math.sqrt(1.0 + 2.0 * scalars.gamma * tau)
+        scalars.tau, scalars.sigma = tau * theta, sigma / theta
+
+        # w_ahead = w + theta (w - w_old)
+        mix(w_ahead, 1.0 + theta, w, -theta, w_old)
+
+        # The paper stops when the iterates, or their averages, have stopped moving.
+        if move_tol > 0.0 and has_settled(w, w_old, v, v_old, scalars.balance, move_tol):
+            return step + 1
+        if scalars.gamma == 0.0:
+            scalars.n_averaged += 1.0
+            share = 1.0 / scalars.n_averaged
+            assign(w_old, w_mean)
+            assign(v_old, v_mean)
+            mix(w_mean, 1.0 - share, w_old, share, w)
+            mix(v_mean, 1.0 - share, v_old, share, v)
+            if move_tol > 0.0 and has_settled(
+                w_mean, w_old, v_mean, v_old, scalars.balance, move_tol
+            ):
+                return step + 1
+    return 0
 
 
 @exported_from("skods.solvers")
@@ -59,50 +111,9 @@ class PlainPDSP(WholeProblemSolver):
         return PlainIteration(problem, start, gamma, 2.0 if self.double_dual else 1.0)
 
 
-@solver_loop
-def _loop(
-    apply: Function,
-    prox_f: Function,
-    prox_g: Function,
-    operands: Operands,
-    state: Array,
-    scalars: Array,
-    steps: int,
-    move_tol: float,
-) -> int:
-    matrix, f, g, b, alpha = operands
-    w, v, w_mean, v_mean, w_ahead = state[0], state[1], state[2], state[3], state[4]
-    w_old, v_old, product, x = state[5], state[6], state[7], state[8]
-    gamma, boost, balance = scalars[3], scalars[4], scalars[5]
-    for step in range(steps):
-        tau, sigma = scalars[0], scalars[1]
-        assign(w_old, w)
-        assign(v_old, v)
-        apply(matrix, w_ahead, product)
-        mix3(x, 1.0, v, sigma, b, -sigma, product)
-        prox_g(x, sigma * alpha, g, v)
-        apply(matrix, v, product)
-        mix(x, 1.0, w, tau * boost, product)
-        prox_f(x, tau, f, w)
-        theta = 1.0 / math.sqrt(1.0 + 2.0 * gamma * tau)
-        scalars[0], scalars[1] = tau * theta, sigma / theta
-        mix(w_ahead, 1.0 + theta, w, -theta, w_old)
-        if move_tol > 0.0 and has_settled(w, w_old, v, v_old, balance, move_tol):
-            return step + 1
-        if gamma == 0.0:
-            scalars[2] += 1.0
-            share = 1.0 / scalars[2]
-            assign(w_old, w_mean)
-            assign(v_old, v_mean)
-            mix(w_mean, 1.0 - share, w_old, share, w)
-            mix(v_mean, 1.0 - share, v_old, share, v)
-            if move_tol > 0.0 and has_settled(w_mean, w_old, v_mean, v_old, balance, move_tol):
-                return step + 1
-    return 0
-
-
 class PlainIteration(Iteration):
-    loop = _loop
+    method = "pdsp"
+    loop = algorithm_1
 
     def __init__(self, problem: Problem, start: Point, gamma: float, boost: float) -> None:
         super().__init__(problem, start)
@@ -113,7 +124,9 @@ class PlainIteration(Iteration):
         v = start.v / boost
         self.state = self.new_state(9, start.w, v, start.w, v, start.w)
         tau, sigma = length / problem.balance, length * problem.balance
-        self.scalars = np.array([tau, sigma, 0.0, gamma, boost, problem.balance])
+        self.scalars = self.loop.new_scalars(
+            tau=tau, sigma=sigma, gamma=gamma, boost=boost, balance=problem.balance
+        )
 
     def candidates(self) -> list[tuple[Array, Array]]:
         w, v, w_mean, v_mean = self.state[:4]

@@ -1,8 +1,6 @@
-"""Newton's method, for problems on which first-order steps crawl.
+"""The proximal method of multipliers, whose subproblems are smooth enough for Newton steps.
 
-`polish` solves the optimality conditions on the faces that a rough pair lies on. `newton` finds
-those faces by the method of multipliers, whose subproblems are smooth enough for Newton steps.
-Neither minds the scales of the columns.
+It is the last resort where first-order steps crawl, since it does not mind the columns' scales.
 """
 
 from __future__ import annotations
@@ -17,100 +15,33 @@ from scipy.linalg import lapack
 from ..._utils.typing import Array
 from ..._utils.vectors import dot, squared_distance
 from ...penalties._face import Face
-from .._problem import Point, Problem
+from .._problem import Point, Problem, best_of
 from .._run import Run
+from .faces import on_faces, solved
 
-# Larger factorisations are slow, and cannot be interrupted.
-_LARGEST = 1500
 _STIFFENING = 5.0
 _MOST_ROUNDS = 30
 _MOST_STEPS = 40
 
 
-def can_use_newton(problem: Problem) -> bool:
-    smooth = problem.penalty.has_faces and problem.constraint.has_faces
-    return smooth and problem.gram.has_derivatives and problem.size <= _LARGEST
-
-
-def polish_cost(point: Point) -> float:
-    """Roughly, in the multiply-adds of first-order steps."""
-    size = int(np.count_nonzero(point.w) + np.count_nonzero(point.v))
-    return size**2 * (size / 3 + 60)
-
-
-def polish(problem: Problem, start: Point, run: Run) -> Point:
-    """The best point that Newton steps reach without leaving the faces of ``start``."""
-    best = point = start
-    with np.errstate(all="ignore"):
-        for step in range(min(8, run.remaining)):
-            run.n_iter += 1
-            moved = _step_on_faces(problem, point)
-            if moved is None:
-                break
-            previous, point = point, problem.evaluate(*moved)
-            best = min(best, point, key=lambda candidate: candidate.residual)
-            if best.residual <= run.tol / 2 or not (
-                point.residual < (0.5 * previous.residual if step else 10 * start.residual)
-            ):
-                break
-    return best
-
-
-def _step_on_faces(problem: Problem, point: Point) -> tuple[Array, Array] | None:
-    f, g = problem.penalty.face(point.w), problem.constraint.face(point.v)
-    k, size = f.gradient.size, f.gradient.size + g.gradient.size
-    if not 0 < k < size:
-        return None
-    system = np.zeros((size, size))
-    among = np.union1d(f.members, g.members)
-    matrix, bending = problem.gram.derivatives(point.w, point.v, among)
-    f_among, g_among = (x._replace(members=np.searchsorted(among, x.members)) for x in (f, g))
-    system[k:, :k] = g_among.reduce(f_among.reduce(matrix).T)
-    system[:k, k:] = -system[k:, :k].T
-    if f.hessian is not None:
-        system[:k, :k] = f.hessian
-    if bending is not None:
-        system[:k, :k] -= f_among.reduce(f_among.reduce(bending).T)
-    if g.hessian is not None:
-        system[k:, k:] = problem.alpha * g.hessian
-    errors = np.concatenate(
-        [
-            f.reduce(point.subgradient) - f.gradient,
-            g.reduce(point.correlations) - problem.alpha * g.gradient,
-        ]
-    )
-    # Equilibrate, and add just enough to the diagonal to get past duplicate columns.
-    root = math.sqrt(problem.balance)
-    scales = np.repeat([1 / root, root], [k, size - k])
-    for _ in range(2):
-        largest = (np.abs(system) * scales).max(axis=1) * scales
-        scales /= np.sqrt(np.where(largest > 0, largest, 1.0))
-    system *= np.outer(scales, scales)
-    system.flat[:: size + 1] += 1e-13
-    step = scales * _solved(system, errors * scales)
-    w, v = point.w + f.expand(step[:k], problem.size), point.v + g.expand(step[k:], problem.size)
-    return (w, v) if np.isfinite(step).all() else None
-
-
-def newton(problem: Problem, start: Point, run: Run, target: float) -> Point:
+def multipliers(problem: Problem, start: Point, run: Run, target: float) -> Point:
     """The best point of a run of the proximal method of multipliers."""
     best, lagrangian = start, _Lagrangian(problem, start)
-    with np.errstate(all="ignore"):
-        for _ in range(_MOST_ROUNDS):
-            minimised = lagrangian.minimise(run)
-            point = problem.evaluate(lagrangian.sparse_w, lagrangian.v)
-            if not math.isfinite(dot(point.correlations, point.subgradient)):
-                break
-            if point.residual > target:
-                point = polish(problem, point, run)
-            best = min(best, point, key=lambda candidate: candidate.residual)
-            run.note(best.residual)
-            if best.residual <= target or run.is_over:
-                break
-            if problem.penalty.may_be_infinite and problem.gram.is_linear:
-                ray = lagrangian.v - lagrangian.earlier_v
-                problem.raise_if_ray(point.w, ray, problem.gram.times(ray))
-            lagrangian.renew(_STIFFENING if minimised else 1.0)
+    for _ in range(_MOST_ROUNDS):
+        minimised = lagrangian.minimise(run)
+        point = problem.evaluate(lagrangian.sparse_w, lagrangian.v)
+        if not math.isfinite(dot(point.correlations, point.subgradient)):
+            break
+        if point.residual > target:
+            point = on_faces(problem, point, run)
+        best = best_of(best, point)
+        run.note(best.residual)
+        if best.residual <= target or run.is_over:
+            break
+        if problem.penalty.may_be_infinite and problem.gram.is_linear:
+            ray = lagrangian.v - lagrangian.earlier_v
+            problem.raise_if_ray(point.w, ray, problem.gram.times(ray))
+        lagrangian.renew(_STIFFENING if minimised else 1.0)
     return best
 
 
@@ -163,7 +94,7 @@ class _Lagrangian:
             )
             if error <= 0.1 * progress:
                 return True
-            run.n_iter += 1
+            run.count("multipliers")
             direction = _descent(self._hessian(matrix), bending, gradient)
             direction *= self.problem.gram.safe_length(direction)
             slope = dot(gradient, direction)
@@ -211,15 +142,7 @@ def _damped(face: Face, step: float, rows: Array) -> Array:
     """``rows`` times the derivative of the prox map, in the coordinates of its face."""
     if face.hessian is None or not rows.size:
         return rows
-    return _solved(np.eye(len(rows)) + step * face.hessian, rows)
-
-
-def _solved(matrix: Array, right: Array) -> Array:
-    # NumPy does all factorising. SciPy has a BLAS of its own, and their threads would compete.
-    try:
-        return np.linalg.solve(matrix, right)
-    except np.linalg.LinAlgError:
-        return np.full(right.shape, np.nan)
+    return solved(np.eye(len(rows)) + step * face.hessian, rows)
 
 
 def _descent(hessian: Array, bending: Array | None, gradient: Array) -> Array:

@@ -1,1 +1,0 @@
-"""The default solver, and the stages that it escalates through."""
