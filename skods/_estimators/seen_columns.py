@@ -111,6 +111,8 @@ class SeenColumns(BaseEstimator):
         if self._other_names is not None and is_frame(X):
             _warn_of_other_labels(self._other_names, list(X.columns))
         require_numbers(given, self._levels, quiet=True)
+        if given.variants is not None and given.variants.ignored.any():
+            self._refuse_ignored(given, given.variants.ignored)
         if self._variants is not None and given.variants is not None:
             swapped = swapped_since_fit(Variants(*self._variants), given.variants, given.names)
             storage = SwappedAlleles(given, swapped) if swapped.any() else given
@@ -142,12 +144,23 @@ class SeenColumns(BaseEstimator):
         if names is None or seen is None:
             return
         # Earlier releases gave every variant without an ID the same name.
-        differs = (names != seen) & (seen != NO_ID)
-        if differs.any():
-            j = int(differs.argmax())
+        for j in np.flatnonzero((names != seen) & (seen != NO_ID)).tolist():
+            # A name that was made up here may be spelled anew. The alleles are compared later.
+            if self._variants is not None and storage.variants is not None:
+                place = Variants(*self._variants).place_of_unnamed(j, seen[j])
+                if place is not None and place == storage.variants.place_of_unnamed(j, names[j]):
+                    continue
             raise ValueError(
                 f"The feature names should match those that were passed during fit, but column {j} "
                 f"is {names[j]!r} and was {seen[j]!r}."
+            )
+
+    def _refuse_ignored(self, storage: Storage, ignored: Array) -> None:
+        needed = ignored & np.atleast_2d(self.coef_).any(axis=0)
+        if needed.any():
+            raise ValueError(
+                f"The model uses the variant in {storage.describe(int(needed.argmax()))}, but its "
+                "position in the .bim file is negative, which marks it to be ignored."
             )
 
 

@@ -1,7 +1,7 @@
 """X as it is stored, one file for each format, read in place."""
 
 from .base import ALL, Storage
-from .opening import check_features, is_dask_array, is_foreign, open_storage
+from .opening import check_features, is_dask_array, is_foreign, needs_own_reader, open_storage
 from .row_labels import warn_if_misaligned
 from .stack import column_stack
 
@@ -12,6 +12,7 @@ __all__ = [
     "column_stack",
     "is_dask_array",
     "is_foreign",
+    "needs_own_reader",
     "open_storage",
     "warn_if_misaligned",
 ]

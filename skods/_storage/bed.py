@@ -83,13 +83,10 @@ class FileSet:
     ) -> dict[str, Array]:
         """The file's fields, under those that ``open_bed`` was given as ``properties``."""
         known = getattr(self._opened, "properties_dict", {})
-        given = {
-            key: np.asarray(known[key]).astype(np.float64 if key == "bp_position" else object)
-            for key in keys
-            if known.get(key) is not None
-        }
-        location = getattr(self._opened, f"_{suffix}_location", None)
-        path = self.path.with_suffix(f".{suffix}") if location is None else location
+        given = _as_arrays({key: known.get(key) for key in keys})
+        path = self._text_path(suffix)
+        if path is None:  # so bed-reader must read it, which is stricter about the file's form
+            return _as_arrays({key: getattr(self._opened, key) for key in keys})
         if self._opened is not None and (
             set(keys) <= set(known) or not (isinstance(path, Path) and path.exists())
         ):
@@ -100,6 +97,21 @@ class FileSet:
         if len({len(values) for values in (*fields.values(), *given.values())}) > 1:
             raise ValueError(f"{path.name} has another length than the properties of open_bed.")
         return {**fields, **given}
+
+    def _text_path(self, suffix: str) -> Any:
+        """Where the .fam or .bim file is. None if bed-reader's private names for that changed."""
+        if self._opened is None:
+            return self.path.with_suffix(f".{suffix}")
+        own = vars(self._opened)
+        return own.get(f"_{suffix}_location") or own.get(f"_{suffix}_filepath")
+
+
+def _as_arrays(fields: dict[str, Any]) -> dict[str, Array]:
+    return {
+        key: np.asarray(values).astype(np.float64 if key == "bp_position" else object)
+        for key, values in fields.items()
+        if values is not None
+    }
 
 
 class BedStorage(PackedStorage):
@@ -144,4 +156,15 @@ def _mapped(files: FileSet) -> Array:
             f"{n_features} variants of its .bim file need {expected}. It is truncated or empty, or "
             "the three files do not belong together."
         )
-    return np.asarray(np.memmap(path, np.uint8, "r", len(_HEADER), (n_features, width)))
+    ignored = files.variants.ignored
+    if ignored.all():
+        raise ValueError(
+            f"Every variant of {path.name} has a negative position, which marks it to be ignored. "
+            "Write 0 for a position that is not known."
+        )
+    # Ignored variants read as zeros. Only this process's copy of their pages is written to.
+    mode: Any = "c" if ignored.any() else "r"
+    packed = np.asarray(np.memmap(path, np.uint8, mode, len(_HEADER), (n_features, width)))
+    if ignored.any():
+        packed[ignored] = 0xFF if files.count_first else 0x00
+    return packed

@@ -27,13 +27,43 @@ def without_mask(X: Any) -> Any:
     return X.map_blocks(unmasked, meta=unmasked(np.empty((0, 0), X.dtype)))
 
 
+def require_dense(chunk: Any) -> None:
+    if not isinstance(chunk, np.ndarray):
+        kind = f"{type(chunk).__module__.partition('.')[0]}.{type(chunk).__name__}"
+        raise ValueError(
+            f"X is a Dask array whose chunks are {kind}, but only dense NumPy chunks can be read. "
+            "For sparse chunks, pass one SciPy sparse matrix, or make them dense with X.map_blocks."
+        )
+
+
 def _plain(chunk: Array) -> Array:
+    require_dense(chunk)
+    if chunk.dtype.kind not in "biuf":
+        raise ValueError(f"X must hold numbers, but has a Dask chunk of dtype {chunk.dtype}.")
     if np.ma.is_masked(chunk):
         raise ValueError(
             "X is a Dask array whose chunks have masked (missing) values, but its meta does not "
             "say so. Pass dask.array.ma.filled(X.astype(float), np.nan)."
         )
     return chunk
+
+
+def _chunk_as_floats(chunk: Array) -> Array:
+    return np.asarray(_plain(chunk), np.float64)
+
+
+def _as_floats(X: Any) -> Any:
+    """X's dtype is only a promise about its chunks, and ``astype`` would rely on it."""
+    return X.map_blocks(_chunk_as_floats, meta=np.empty((0, 0)))
+
+
+def _fits(chunk: Array, dtype: Any) -> Array:
+    return np.full((1, 1), np.can_cast(_plain(chunk).dtype, dtype))
+
+
+def _on_all_chunks(X: Any, test: Any, *arguments: Any) -> bool:
+    passed = X.map_blocks(test, *arguments, chunks=(1, 1), meta=np.empty((0, 0), bool))
+    return bool(passed.compute().all())
 
 
 def _reduce_chunk(chunk: Array, method: str, shift: Array, pair: Array) -> Array:
@@ -47,8 +77,11 @@ def _reduce_chunk(chunk: Array, method: str, shift: Array, pair: Array) -> Array
 
 def _write_chunk(chunk: Array, path: str, block_info: Any = None) -> Array:
     place = tuple(slice(*ends) for ends in block_info[0]["array-location"])
-    np.load(path, mmap_mode="r+")[place] = _plain(chunk)
-    return np.zeros((1, 1))
+    mapped = np.load(path, mmap_mode="r+")
+    fits = _fits(chunk, mapped.dtype)
+    if fits.all():
+        mapped[place] = chunk
+    return fits
 
 
 def _remove(path: str) -> None:
@@ -65,14 +98,21 @@ class DaskStorage(Storage):
 
         scheduler = dask.base.get_scheduler(collections=[self.X])
         if hasattr(getattr(scheduler, "__self__", None), "scatter"):
-            return DaskStorage(self.X.persist(), self.names)
-        if all(isinstance(chunk, np.ndarray) for chunk in self.X.dask.values()):
+            X = self.X.persist()
+            return DaskStorage(
+                X if _on_all_chunks(X, _fits, X.dtype) else _as_floats(X), self.names
+            )
+        chunks = self.X.dask.values()
+        is_built = all(isinstance(chunk, np.ndarray) for chunk in chunks)
+        if is_built and all(np.can_cast(chunk.dtype, self.X.dtype) for chunk in chunks):
             return self
         handle, path = tempfile.mkstemp(".npy", dir=dask.config.get("temporary-directory", None))
         os.close(handle)
         try:
             np.lib.format.open_memmap(path, "w+", self.X.dtype, self.X.shape)
-            self.X.map_blocks(_write_chunk, path, chunks=(1, 1), meta=np.empty((0, 0))).compute()
+            if not _on_all_chunks(self.X, _write_chunk, path):
+                np.lib.format.open_memmap(path, "w+", np.float64, self.X.shape)
+                _on_all_chunks(_as_floats(self.X), _write_chunk, path)
             mapped = np.load(path, mmap_mode="r")
         except BaseException:
             _remove(path)
@@ -84,8 +124,11 @@ class DaskStorage(Storage):
         import dask.array as da
 
         whole: Any = getattr(self, "_unfilled", self.X)
-        missing = whole == MISSING_CALL if whole.dtype == np.int8 else whole != whole
-        twin = DaskStorage(da.where(missing, fill, whole.map_blocks(_plain)), self.names)
+        values = _as_floats(whole)
+        missing = da.isnan(values) | (
+            values == (MISSING_CALL if whole.dtype == np.int8 else np.nan)
+        )
+        twin = DaskStorage(da.where(missing, fill, values), self.names)
         twin.fill, twin._unfilled = fill, whole
         return twin
 
@@ -94,16 +137,13 @@ class DaskStorage(Storage):
             return None
         return first_with_missing_call(self, self.X.min(axis=0).compute())
 
-    def column_sums(self) -> Array:
-        return super().column_sums() if self.X.dtype.kind == "f" else np.zeros(self.n_features)
-
     @property
     def n_bytes(self) -> int:
         """What the client may be assumed to hold: the whole array need not fit anywhere."""
         return int(np.prod(self.X.chunksize)) * self.X.dtype.itemsize
 
     def take(self, rows: Array | slice, columns: Array | slice) -> Array:
-        return np.array(_plain(self.X[rows][:, columns].compute()), dtype=np.float64)
+        return np.array(_as_floats(self.X[:, columns])[rows].compute())
 
     def moments(self, shift: Array, weights: Array, y: Array) -> Array:
         return self._reduce("moments", 4, shift, np.stack([weights, y]))
@@ -119,7 +159,7 @@ class DaskStorage(Storage):
         return (block[:, -n_new:].T @ block).compute()
 
     def _shifted(self, shift: Array, columns: Array) -> Any:
-        return self.X[:, columns].map_blocks(_plain).astype(np.float64) - shift[columns]
+        return _as_floats(self.X[:, columns]) - shift[columns]
 
     def _reduce(self, method: str, count: int, shift: Array, pair: Array) -> Array:
         import dask.array as da

@@ -1,7 +1,8 @@
-"""The numbers and categories in pandas and polars frames, and in arrays of objects."""
+"""The numbers and categories in pandas, polars and pyarrow tables, and in arrays of objects."""
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Collection
 from itertools import groupby
 from typing import Any
@@ -12,11 +13,31 @@ from scipy import sparse
 from .._utils.missing import is_missing
 from .._utils.typing import Array, Matrix
 from .base import MISSING_CALL
-from .levels import Factor, not_numeric
+from .levels import Factor, not_numeric, plain_label
+
+_ARROW_NUMBERS = ("int", "uint", "halffloat", "float", "double", "decimal", "bool", "null")
 
 
 def is_frame(X: Matrix) -> bool:
     return hasattr(X, "columns") and hasattr(X, "dtypes")
+
+
+def is_arrow(X: Matrix) -> bool:
+    module = sys.modules.get("pyarrow")
+    return module is not None and isinstance(X, (module.Table, module.RecordBatch))
+
+
+def has_odd_sparse_columns(X: Matrix) -> bool:
+    """Whether a frame's sparse columns are mixed with others, or leave out something but zeros."""
+    dtypes = set(X.dtypes) if is_frame(X) else set()
+    return any(hasattr(dtype, "fill_value") for dtype in dtypes) and not all(
+        map(_omits_zeros, dtypes)
+    )
+
+
+def _omits_zeros(dtype: Any) -> bool:
+    fill = getattr(dtype, "fill_value", None)
+    return isinstance(fill, (int, float, np.number, np.bool_)) and fill == 0
 
 
 def reject_lazy_frame(name: str, data: Any) -> None:
@@ -52,23 +73,29 @@ def frame_values(frame: Any) -> list[tuple[Matrix, list[Factor]]]:
     That is one matrix, unless int8 columns must keep their type to keep their missing code.
     """
     is_pandas = hasattr(frame, "iloc")
-    if not (is_pandas or type(frame).__module__.startswith("polars")):
+    if is_arrow(frame):
+        read, dtypes = _arrow_values, frame.schema.types
+    elif is_pandas or type(frame).__module__.startswith("polars"):
+        read, dtypes = _pandas_values if is_pandas else _polars_values, list(frame.dtypes)
+    else:
         return [(frame, [])]
-    read, cut = (_pandas_values, frame.iloc) if is_pandas else (_polars_values, frame)
-    dtypes = list(frame.dtypes)
     int8_types = {dtype for dtype in set(dtypes) if _is_int8(dtype)}
     is_int8 = [dtype in int8_types for dtype in dtypes] if int8_types else []
     if not int8_types or (is_pandas and set(dtypes) == {np.dtype(np.int8)}):
         return [read(frame)]
-    codes = _entries(read(cut[:, np.flatnonzero(is_int8).tolist()])[0]) == MISSING_CALL
+    codes = _entries(read(_cut(frame, np.flatnonzero(is_int8).tolist()))[0]) == MISSING_CALL
     if not codes.any():
         return [read(frame)]
     parts, stop = [], 0
     for is_coded, run in groupby(is_int8):
         start, stop = stop, stop + len(list(run))
-        values, factors = read(cut[:, start:stop])
+        values, factors = read(_cut(frame, list(range(start, stop))))
         parts.append((_with_missing_code(values) if is_coded else values, factors))
     return parts
+
+
+def _cut(frame: Any, columns: list[int]) -> Any:
+    return frame.select(columns) if is_arrow(frame) else getattr(frame, "iloc", frame)[:, columns]
 
 
 def _is_int8(dtype: Any) -> bool:
@@ -86,6 +113,25 @@ def _with_missing_code(values: Matrix) -> Matrix:
     values = values.copy()
     _entries(values)[_entries(values) == MISSING_CALL] = np.nan
     return values
+
+
+def _arrow_values(frame: Any) -> tuple[Matrix, list[Factor]]:
+    columns, factors = [], []
+    for place, (name, column) in enumerate(zip(frame.column_names, frame.columns)):
+        kind = str(column.type)
+        if kind.startswith(("dictionary", "string", "large_string")):
+            whole = column.combine_chunks() if hasattr(column, "chunks") else column
+            order = whole.dictionary.to_pylist() if kind.startswith("dictionary") else []
+            labels = np.array(whole.to_pylist(), dtype=object)
+            levels = list(dict.fromkeys(map(plain_label, order)))
+            factors.append(Factor.of_labels(place, labels, kind.startswith("dictionary"), levels))
+            columns.append(factors[-1].values())
+        elif kind.startswith(_ARROW_NUMBERS):
+            values = column.to_numpy(zero_copy_only=False)
+            columns.append(_numbers(values) if values.dtype == object else values)
+        else:
+            raise not_numeric(name, f"dtype {kind}")
+    return (np.array(columns).T if columns else np.empty(frame.shape)), factors
 
 
 def _polars_values(frame: Any) -> tuple[Matrix, list[Factor]]:
@@ -109,10 +155,10 @@ def _pandas_values(frame: Any) -> tuple[Matrix, list[Factor]]:
     dtypes = set(frame.dtypes)
     if all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in dtypes):
         return frame.to_numpy(dtype=np.result_type(*dtypes) if dtypes else None), []
-    is_sparse = any(getattr(dtype, "fill_value", None) == 0 for dtype in dtypes)
+    is_sparse = any(map(_omits_zeros, dtypes))
     columns, factors = [], []
     for place, (name, column) in enumerate(frame.items()):
-        if getattr(column.dtype, "fill_value", None) == 0:
+        if _omits_zeros(column.dtype):
             columns.append((column.array.sp_index.to_int_index().indices, column.array.sp_values))
             continue
         factor = _pandas_factor(place, column)

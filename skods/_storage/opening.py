@@ -7,16 +7,24 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
 from sklearn.utils import check_array
 
 from .._utils.missing import as_labels
 from .._utils.typing import Array, Matrix
 from .base import Storage
 from .bed import BedStorage, FileSet, is_bed, is_bed_list
-from .dask import DaskStorage, without_mask
+from .dask import DaskStorage, require_dense, without_mask
 from .decoded import MaskedStorage
 from .dense import DenseStorage
-from .frames import array_values, frame_values, is_frame, reject_lazy_frame
+from .frames import (
+    array_values,
+    frame_values,
+    has_odd_sparse_columns,
+    is_arrow,
+    is_frame,
+    reject_lazy_frame,
+)
 from .indicators import require_numbers
 from .levels import Factor
 from .row_labels import warn_if_misaligned
@@ -33,7 +41,12 @@ class Composite(ABC):
 
 def is_foreign(X: Matrix) -> bool:
     """Whether scikit-learn would not know how to read X."""
-    return isinstance(X, Composite) or is_bed(X) or is_bed_list(X)
+    return isinstance(X, Composite) or is_bed(X) or is_bed_list(X) or is_arrow(X)
+
+
+def needs_own_reader(X: Matrix) -> bool:
+    """Whether scikit-learn's ``transform`` would refuse X, misread it or build all of it."""
+    return is_foreign(X) or is_dask_array(X) or np.ma.is_masked(X) or has_odd_sparse_columns(X)
 
 
 def is_dask_array(X: Matrix) -> bool:
@@ -72,8 +85,13 @@ def _open(X: Matrix) -> Storage:
     if is_dask_array(X):
         return open_storage(without_mask(_check_dask_array(X)))
     reject_lazy_frame("X", X)
-    if is_frame(X):
-        names = np.fromiter(X.columns, dtype=object)
+    if isinstance(X, LinearOperator):
+        raise ValueError(
+            "X is a LinearOperator, but a fit must read single columns of X. Pass the matrix "
+            "itself: an array, a memory map, a sparse matrix or a Dask array."
+        )
+    if is_frame(X) or is_arrow(X):
+        names = np.fromiter(X.column_names if is_arrow(X) else X.columns, dtype=object)
         parts = [_open_matrix(*part) for part in frame_values(X)]
         storage = parts[0] if len(parts) == 1 else side_by_side(parts, names)
         storage.names = names
@@ -103,6 +121,7 @@ def require_equal_heights(parts: list[Storage]) -> None:
 
 
 def _check_dask_array(X: Matrix) -> Matrix:
+    require_dense(sys.modules["dask.array"].utils.meta_from_array(X))
     if X.ndim != 2 or X.dtype.kind not in "biuf":
         raise ValueError(f"X must be a 2-D array of numbers; got {X.ndim}-D, dtype {X.dtype}.")
     if np.isnan(X.shape).any():

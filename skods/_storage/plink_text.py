@@ -6,6 +6,7 @@ import codecs
 import csv
 import re
 from pathlib import Path
+from statistics import mode
 
 import numpy as np
 
@@ -108,14 +109,23 @@ def _decoded(data: bytes) -> str:
 
 def _split(lines: list[str]) -> list[tuple[str, ...]]:
     """Split at white space, as PLINK does, unless the file came from a spreadsheet."""
-    sample = lines[len(lines) // 2] if lines else ""
-    separator = next((mark for mark in "\t;,|" if sample.count(mark) >= _N_FIELDS - 1), " ")
+    separator = mode(map(_separator, lines[:: 1 + len(lines) // 99])) if lines else " "
     text = "\n".join(["", *lines])
     # Between tabs, a field may hold a space, or be empty.
     is_plain = separator == "\t" and text.isascii() and not any(map(text.count, _GAPS))
     if (is_plain or separator == " ") and '"' not in text:
         return [tuple(line.split()) for line in lines]
     return [_fields(line, separator) for line in lines]
+
+
+def _separator(line: str) -> str:
+    if line.count("\t") >= _N_FIELDS - 1:
+        return "\t"
+    words = line.split()
+    # An ID or an allele may hold any of these marks, but a chromosome or a position holds none.
+    plain = words[0] + words[3] if len(words) >= _N_FIELDS - 1 else line
+    marks = [mark for mark in ";,|" if mark in plain and line.count(mark) >= _N_FIELDS - 1]
+    return min(marks, key=line.count, default=" ")
 
 
 def _fields(line: str, separator: str) -> tuple[str, ...]:

@@ -41,6 +41,20 @@ def _stored_sums(
                 out[j, 6] += weight > 0.0
 
 
+def _check_indices(X: Matrix) -> None:
+    """SciPy builds a matrix without looking at its indices, which `_stored_sums` writes through."""
+    n_lines, size = X.shape if X.format == "csr" else X.shape[::-1]
+    pointers, n_entries = X.indptr, min(X.indices.size, X.data.size)
+    if pointers.size != n_lines + 1 or np.diff(pointers, prepend=0, append=n_entries).min() < 0:
+        raise ValueError("X is a malformed sparse matrix: its indptr does not fit its entries.")
+    indices = X.indices[: pointers[-1]]
+    if indices.size and not 0 <= indices.min() <= indices.max() < size:
+        raise ValueError(
+            f"X is a malformed sparse matrix: its indices run from {indices.min()} to "
+            f"{indices.max()}, but its shape allows 0 to {size - 1}. Were they counted from 1?"
+        )
+
+
 class SparseStorage(Storage):
     """Only columns with no implicit zero are shifted entry by entry.
 
@@ -48,10 +62,12 @@ class SparseStorage(Storage):
     """
 
     def __init__(self, X: Matrix, names: Array | None) -> None:
-        if not X.has_canonical_format or X.dtype.itemsize > 8:
-            has_codes, X = X.dtype == np.int8, X.astype(np.float64, copy=True)
-            X.sum_duplicates()
-            X = X.astype(np.int8) if has_codes and (np.abs(X.data) <= 127).all() else X
+        _check_indices(X)
+        if not X.has_canonical_format:
+            X = X.copy()
+            X.sum_duplicates()  # in X's own type, as toarray does: True and True make True
+        if X.dtype.itemsize > 8:
+            X = X.astype(np.float64)
         super().__init__(X, names)
         self._code = float(MISSING_CALL if X.dtype == np.int8 else np.nan)
 

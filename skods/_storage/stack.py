@@ -13,6 +13,7 @@ from .._utils.parameters import invalid
 from .._utils.typing import Array, Matrix
 from .base import ALL, Storage
 from .bed import FileSet, is_bed, is_bed_list
+from .frames import is_arrow
 from .indicators import require_numbers
 from .opening import Composite, check_features, require_equal_heights
 from .row_labels import Key, as_sample_ids, row_keys, warn_if_misaligned
@@ -132,6 +133,8 @@ def _rows_of(part: _Part, rows: Array) -> _Part:
     X, earlier = part
     if is_bed(X) or isinstance(X, np.memmap):
         return X, rows if earlier is None else earlier[rows]
+    if is_arrow(X):
+        return X.take(rows), None
     if sparse.issparse(X) and X.format not in ("csr", "csc"):
         X = X.tocsc()
     return (X.iloc[rows] if hasattr(X, "iloc") else X[rows]), None

@@ -11,6 +11,8 @@ from .._utils.typing import Array
 #: How PLINK files write an ID, or an allele, that is not known.
 NO_ID = "."
 _NO_ALLELE = ("", "0", ".")
+# PLINK writes a human chromosome by its letters or by its number, as its version and options say.
+_LETTERED = {"X": "23", "Y": "24", "XY": "25", "PAR1": "25", "PAR2": "25", "M": "26", "MT": "26"}
 _COMPLEMENTS = str.maketrans("ACGT", "TGCA")
 
 
@@ -33,6 +35,19 @@ class Variants(NamedTuple):
 
     def take(self, columns: Array | slice) -> Variants:
         return Variants(*(field[columns] for field in self))
+
+    @property
+    def ignored(self) -> Array:
+        """A mask of the variants that PLINK leaves out."""
+        return self.position < 0
+
+    def place_of_unnamed(self, j: int, name: str) -> tuple[str, float] | None:
+        """Where variant j is, however its chromosome is spelled, if ``name`` is made of that."""
+        chromosome, position = str(self.chromosome[j]), self.position[j]
+        if not f"{name}:".startswith(f"{chromosome}:{position:.0f}:"):
+            return None
+        code = chromosome.upper().removeprefix("CHR").lstrip("0")
+        return _LETTERED.get(code, code), position
 
     def named(self, ids: Array | None) -> Array | None:
         """The ``ids``, with ``chromosome:position:alleles`` for those that are missing."""

@@ -154,7 +154,7 @@ def test_open_bed_with_files_elsewhere_or_absent(path):
     expected = OrderedDantzigSelector().fit(CALLS, Y).coef_
     path.with_suffix(".fam").unlink()
     bim = path.with_suffix(".bim").rename(path.with_name("other.txt"))
-    model = OrderedDantzigSelector().fit(open_bed(path, iid_count=121, bim_location=bim), Y)
+    model = OrderedDantzigSelector().fit(open_bed(path, iid_count=121, bim_filepath=bim), Y)
     assert_allclose(model.coef_, expected)
     assert model.feature_names_in_[3] == "rs3"
     with pytest.raises(FileNotFoundError, match=r"needs study\.v1\.fam"):
@@ -241,3 +241,71 @@ def test_broken_text_files_are_named(suffix, spoil, error, path):
     file.write_text(spoil(file.read_text(encoding="utf-8")), encoding="utf-8")
     with pytest.raises(ValueError, match=error):
         OrderedDantzigSelector().fit(path, Y)
+
+
+@pytest.mark.parametrize("mark", ";,|")
+@pytest.mark.parametrize("places", [[6], range(12)], ids=["one", "all"])
+@pytest.mark.parametrize("separator", [" ", "\t", "no centimorgans"])
+def test_ids_may_hold_what_separates_the_cells_of_a_spreadsheet(mark, places, separator, tmp_path):
+    ids = [mark.join([f"rs{j}"] * (9 if j in places else 1)) for j in range(12)]
+    path = write(tmp_path / "a.bed", variants=VARIANTS.assign(sid=ids))
+    records = [line.split() for line in path.with_suffix(".bim").read_text().splitlines()]
+    if separator == "no centimorgans":
+        separator, records = "\t", [[*record[:2], *record[3:]] for record in records]
+    path.with_suffix(".bim").write_text("\n".join(map(separator.join, records)))
+    assert column_stack([path]).feature_names.tolist() == ids
+
+
+@pytest.mark.parametrize("count_first", [True, False])
+@pytest.mark.parametrize("model", [OrderedDantzigSelector(), CredibleSetSelector(random_state=0)])
+def test_a_variant_with_a_negative_position_is_ignored(model, count_first, path, tmp_path):
+    calls, variants = CALLS.copy(), VARIANTS.copy()
+    calls[5, 1], variants.loc[1, "bp_position"] = np.nan, -2000
+    marked = write(tmp_path / "a.bed", calls, variants)
+    before, X = marked.read_bytes(), open_bed(marked, count_A1=count_first)
+    zeroed = np.where(np.arange(12) == 1, 0, CALLS if count_first else 2 - CALLS)
+    fitted, expected = clone(model).fit(X, Y), clone(model).fit(zeroed, Y)
+    assert fitted.get_support(indices=True).tolist() == [0, 8]
+    assert_allclose(fitted.predict(X), expected.predict(zeroed), atol=1e-3)
+    assert_allclose(fitted.predict(path), fitted.predict(X))
+    assert marked.read_bytes() == before
+    with pytest.raises(ValueError, match=r"uses the variant in column 'rs1'.*negative"):
+        clone(model).fit(path, Y).predict(marked)
+
+
+def test_a_file_of_ignored_variants_only_is_refused(tmp_path):
+    with pytest.raises(ValueError, match="Every variant"):
+        column_stack([write(tmp_path / "a.bed", variants=VARIANTS.assign(bp_position=-9))])
+
+
+@pytest.mark.parametrize(
+    ("was", "now"),
+    [("X", "23"), ("23", "chrX"), ("Y", "24"), ("PAR1", "25"), ("chrM", "MT"), ("chr2", "2")],
+)
+def test_unnamed_variants_are_found_however_their_chromosome_is_spelled(was, now, tmp_path):
+    def on(chromosome, writer=write):
+        variants = VARIANTS.assign(sid=".").replace({"chromosome": {"X": chromosome}})
+        return writer(tmp_path / f"{chromosome}.bed", variants=variants)
+
+    model = OrderedDantzigSelector().fit(on(was), Y)
+    assert_allclose(model.predict(on(now, write_swapped)), CALLS @ model.coef_ + model.intercept_)
+    with pytest.raises(ValueError, match="column 7 is '22:8000:A:G'"):
+        model.predict(on("22"))
+
+
+def test_an_unnamed_variant_is_found_when_one_allele_is_no_longer_known(tmp_path):
+    variants = VARIANTS.assign(sid=".")
+    model = OrderedDantzigSelector().fit(write(tmp_path / "a.bed", variants=variants), Y)
+    variants.loc[3, "allele_1"] = "0"
+    other = write(tmp_path / "b.bed", variants=variants)
+    assert_allclose(model.predict(other), CALLS @ model.coef_ + model.intercept_)
+
+
+@pytest.mark.parametrize("private_name", ["_bim_filepath", "_renamed"])
+def test_a_bim_file_elsewhere_is_read_with_any_release_of_bed_reader(private_name, path, tmp_path):
+    other = write(tmp_path / "other.bed", variants=VARIANTS.assign(sid=list("abcdefghijkl")))
+    opened = open_bed(path, bim_filepath=other.with_suffix(".bim"))
+    if hasattr(opened, "_bim_location"):
+        location = vars(opened)[private_name] = vars(opened).pop("_bim_location")
+        opened._property_location = lambda suffix: location
+    assert column_stack([opened]).feature_names.tolist() == list("abcdefghijkl")
