@@ -94,14 +94,14 @@ def score_fold(
     penalty, constraint = bind(response)
     errors, scores = np.full(grid.size, np.inf), np.full(grid.size, -np.inf)
     misses: list[float] = []
-    done = 0
+    done, deviances = 0, response.held_out_deviance(test)
     try:
         for stretch in follow_path(response, penalty, constraint, grid, settings):
             misses += [residual for solution in stretch for residual in missed(solution)]
             ws = (solution.point.w for solution in stretch)
             coefs = np.array([response.refit(w, penalty.positive) if refit else w for w in ws])
             places, done = slice(done, done + len(coefs)), done + len(coefs)
-            errors[places] = response.held_out_deviances(coefs, test)
+            errors[places] = deviances(coefs)
             if scorer is not None:
                 scores[places] = scorer(response, coefs, fold[1], whole.rows.weights)
             if errors[done - 1] > errors.min() + ruin:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
-from typing import Any
+from typing import Any, Callable
 
 import numpy as np
 from scipy.special import chdtri
@@ -28,6 +28,8 @@ from .score_operator import DesignScores, Scores
 
 # A working weight under this share of the largest would only amplify rounding errors.
 _LIGHTEST = 1e-12
+# Where y is separated, less than this share of the scores, or of their variance, is left.
+_SEPARATED = 1e-6
 # Newton's method squares the error, so after a step this short the next would be negligible.
 _REFIT_PRECISION = 1e-4
 # Scores with a larger p-value than this are far from selection, whatever their tails.
@@ -88,7 +90,7 @@ class LikelihoodResponse(Response):
     def _null_scores(self) -> Array:
         """Zero if the fixed part leaves nothing but rounding error of y, or separates all of it."""
         gradient = self._profile.null.gradient
-        negligible = (1e-6 if self.separated.size else 1e-12) * self._profile.usual
+        negligible = (_SEPARATED if self.separated.size else 1e-12) * self._profile.usual
         return self._by_row(gradient) * (np.abs(gradient).sum() > negligible)
 
     def _by_row(self, weighted: Array) -> Array:
@@ -109,7 +111,9 @@ class LikelihoodResponse(Response):
         if len(mixing) > 1:
             variance = null.products(np.ones((1, self._used.size))) / self._profile.total
             values, vectors = np.linalg.eigh(variance)
-            mixing = (vectors / np.sqrt(np.maximum(values, _LIGHTEST))).T @ mixing
+            # A class that the covariates separate has no variance left, and nothing to explain.
+            kept = values >= _SEPARATED * values[-1]
+            mixing = (vectors[:, kept] / np.sqrt(np.maximum(values[kept], _LIGHTEST))).T @ mixing
         variances = _bounded(self._by_row(null.row_variances(mixing)))
         working, rows = mixing @ scores / variances, self.rows.scaled(variances)
         self.curvature = float(self.rows.shares @ variances)
@@ -196,7 +200,7 @@ class LikelihoodResponse(Response):
 
     def score_spread(self, w: Array) -> float:
         """The spread of a null column's scores at ``w``, on the scale of the ordered ``sigma``."""
-        fit = self._profile.at(self._fitted(w[None])[0][:, self._used], self._profile.null.coef)
+        fit = self._profile.at(self._fitted(w[None])[0][:, self._used])
         now, first = (
             ((self._mixing @ own.gradient) ** 2 / self.likelihood.weights).sum()
             for own in (fit, self._profile.null)
@@ -213,38 +217,41 @@ class LikelihoodResponse(Response):
     def _fitted(self, coefs: Array) -> Array:
         return self.design.combine(coefs).reshape(len(coefs), self.likelihood.n_predictors, -1)
 
-    def _fixed_part(self, fit: Maximum) -> Array:
-        return spread(fit.coef[None], self.likelihood.contrasts) @ self._basis
+    def _fixed_part(self, fitted: Array) -> Array:
+        coef = self._profile.at(fitted.take(self._used, axis=1)).coef if self._basis.size else []
+        return spread(np.array([coef]), self.likelihood.contrasts).dot(self._basis)
 
     def predictors(self, coefs: Array) -> Array:
-        """Along a path, each fixed part is close to the last one."""
-        predictors, fit = self._fitted(coefs), self._profile.null
-        for own in predictors if fit.coef.size else ():
-            fit = self._profile.at(own[:, self._used], fit.coef)
-            own += self._fixed_part(fit)
+        predictors = np.array([own + self._fixed_part(own) for own in self._fitted(coefs)])
         return predictors if self.likelihood.n_predictors > 1 else predictors[:, 0]
 
     def fixed_coef(self, w: Array) -> Array:
-        fit, design = self._profile.null, self._base
-        if fit.coef.size and w.any():
-            fit = self._profile.at(self._fitted(w[None])[0][:, self._used], fit.coef)
-        coefs = (self._fixed_part(fit) * design.rows.shares) @ design.fixed.T
+        part, design = self._fixed_part(self._fitted(w[None])[0]), self._base
+        coefs = (part * design.rows.shares) @ design.fixed.T
         return coefs if len(coefs) > 1 else coefs[0]
 
     def to_user_units(self, w: Array) -> tuple[Array, Any]:
         coef, intercept = super().to_user_units(w)
         return coef, 0.0 if self.family.has_baseline else intercept
 
-    def held_out_deviances(self, coefs: Array, test: Rows) -> Array:
+    def held_out_deviance(self, test: Rows) -> Callable[[Array], Array]:
         """By what the rows add to the likelihood of the training rows.
 
         On their own, a few have hardly any partial likelihood (Verweij and van Houwelingen 1993).
         """
-        shape = len(coefs), self.likelihood.n_predictors, -1
-        predictors = self.predictors(coefs).reshape(shape) + self.offset
         both = self.family.likelihood(self.target, self.rows.weights + test.weights)
-        gains = [both.value(own) - self.likelihood.value(own[:, self._used]) for own in predictors]
-        return -2 * np.array(gains) / test.weights.sum()
+        train, total = self.likelihood, test.weights.sum()
+
+        def deviances(coefs: Array) -> Array:
+            predictors = self.predictors(coefs).reshape(len(coefs), train.n_predictors, -1)
+            return np.array(
+                [
+                    2 * (train.value(own.take(self._used, axis=1)) - both.value(own)) / total
+                    for own in predictors + self.offset
+                ]
+            )
+
+        return deviances
 
     # The unpenalised fit.
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Callable
 
 import numpy as np
 
@@ -75,5 +76,5 @@ class LinearResponse(Response):
     def noise_level(self, search: NoiseSearch) -> tuple[LinearResponse, float]:
         return self, search.by_least_squares(self)
 
-    def held_out_deviances(self, coefs: Array, test: Rows) -> Array:
-        return (self.target - self.predictors(coefs)) ** 2 @ test.shares
+    def held_out_deviance(self, test: Rows) -> Callable[[Array], Array]:
+        return lambda coefs: (self.target - self.predictors(coefs)) ** 2 @ test.shares

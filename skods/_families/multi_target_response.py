@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from typing import Callable
 
 import numpy as np
 
@@ -92,9 +93,12 @@ class MultiTargetResponse(Response):
         whitening, sigma = search.whitening(self)
         return self.whitened(whitening) if sigma else self, sigma
 
-    def held_out_deviances(self, coefs: Array, test: Rows) -> Array:
-        errors = (self.target.T - self.predictors(coefs)) / self._units[:, None]
-        return (errors**2).mean(axis=-2) @ test.shares
+    def held_out_deviance(self, test: Rows) -> Callable[[Array], Array]:
+        def deviances(coefs: Array) -> Array:
+            errors = (self.target.T - self.predictors(coefs)) / self._units[:, None]
+            return (errors**2).mean(axis=-2) @ test.shares
+
+        return deviances
 
     def warn_if_uneven(self) -> None:
         spreads = self.spreads[self.spreads > 0]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from .._utils.typing import Array
@@ -27,11 +29,23 @@ class ProfiledLikelihood:
         self.regression = Regression(likelihood, fixed, np.ones(len(fixed)), self.usual)
         start = np.outer(fixed @ likelihood.weights / self.total, levels @ self.to_contrasts)
         #: The fit at w = 0.
-        self.null = self.at(np.zeros((levels.size, offset.size)), start.ravel())
+        self.null = self.regression.maximise(
+            np.tile(offset, (levels.size, 1)), start.ravel(), _PRECISION
+        )
+        self._start = self.null.coef
 
-    def at(self, fitted: Array, start: Array) -> Maximum:
-        """The best fixed part beside ``fitted``, which has the shape of the predictors."""
-        return self.regression.maximise(fitted + self.offset, start, _PRECISION)
+    def at(self, fitted: Array) -> Maximum:
+        """The best fixed part beside ``fitted``, which has the shape of the predictors.
+
+        Along a solve or a path, it is close to the last one.
+        """
+        if not np.count_nonzero(fitted):
+            self._start = self.null.coef
+            return self.null
+        fit = self.regression.maximise_nearby(fitted + self.offset, self._start, _PRECISION)
+        if math.isfinite(sum(fit.coef.tolist())):
+            self._start = fit.coef
+        return fit
 
     def excess(self, fit: Maximum) -> Array:
         """The loss's gradient, less that at w = 0."""
@@ -52,7 +66,8 @@ class ProfiledLikelihood:
         self, fit: Maximum, block: Array, direction: Array, convex: bool
     ) -> tuple[Array, Array]:
         """A for the columns in ``block``, and its derivative along a change to the predictors."""
-        size, block = len(block) * len(self.likelihood.contrasts), np.vstack([block, self.fixed])
+        size = len(block) * len(self.likelihood.contrasts)
+        block = np.concatenate([block, self.fixed])
         matrix = fit.expansion.products(block)
         following = fit.information.solve(matrix[:size, size:])
         matrix = (matrix[:size, :size] - following.dot(matrix[size:, :size])) / self.total

@@ -7,6 +7,7 @@ summary, and the leads of credible sets.
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,15 +15,16 @@ import numpy as np
 from .._design import Design
 from .._design.least_squares import LeastSquares
 from .._design.repeated import gather, spread
+from .._utils.lazy import lazy
 from .._utils.memory import require_memory
 from .._utils.threads import slices
 from .._utils.typing import Array
 from .likelihood import Expansion, Likelihood
 
 _MOST_STEPS = 100
-# A direction with less than this share of the usual information is *flat*, and is left alone.
-# Its columns depend on each other, or they separate y and have no optimum.
-_FLAT = 1e-10
+# A direction with less than the first share of the usual information is *flat*: its columns depend
+# on each other, or they separate y and have no optimum. The second share is rounding error.
+_FLAT, _ROUNDING = 1e-10, 1e-13
 # A step that moves no predictor by more than the first always pays. None moves one by more than
 # the second, or than the fit already does.
 _SAFE_CHANGE, _LONGEST_CHANGE = 0.5, 10.0
@@ -33,7 +35,7 @@ class Information(NamedTuple):
     """H between the coefficients. ``root @ root.T`` is its inverse, bounded where it is flat."""
 
     root: Array
-    #: For each column of the root, its share of the usual information.
+    #: For each column of the root, its share of the usual information, or a lower bound on that.
     shares: Array
 
     @property
@@ -47,9 +49,9 @@ class Information(NamedTuple):
 class Maximum(NamedTuple):
     #: Each column's coefficients on the contrasts, one column after another.
     coef: Array
-    predictors: Array
     gradient: Array
-    #: These two are from before the last, negligible step.
+    #: These may be from before the last, negligible step.
+    predictors: Array
     expansion: Expansion
     information: Information
 
@@ -94,7 +96,7 @@ class Regression:
         if not coef.size:
             expansion = self.likelihood.expand(base)
             nothing = Information(np.empty((0, 0)), coef)
-            return Maximum(coef, base, expansion.gradient, expansion, nothing)
+            return Maximum(coef, expansion.gradient, base, expansion, nothing)
         predictors = base + self.combine(coef[None])[0]
         for _ in range(_MOST_STEPS):
             expansion = self.likelihood.expand(predictors)
@@ -108,36 +110,72 @@ class Regression:
             change = self.combine(step[None])
             size = np.abs(change).max()
             # Where information is scarce, rounding errors alone make steps that gain nothing.
-            if not size > precision or slopes.dot(step) < 1e-20 * self._usual:
+            if not size > precision or slopes.dot(step) < _FLAT**2 * self._usual:
                 gradient = expansion.gradient - expansion.times(change)[0]
                 return Maximum(
-                    coef + step, predictors + change[0], gradient, expansion, information
+                    coef + step, gradient, predictors + change[0], expansion, information
                 )
             length = 1.0
             if size > _SAFE_CHANGE:
                 longest = max(_LONGEST_CHANGE, np.abs(predictors - base).max()) / size
+                # Only a whole step is sure to stay within the bounds.
+                longest = min(longest, 1.0) if n_positive else longest
                 length = self._search(predictors, change[0], coef, step, longest, size)
             coef, predictors = coef + length * step, predictors + length * change[0]
         # Only a fit that runs off takes so long, and it has no information to offer.
         information = information._replace(shares=np.zeros(coef.size))
-        return Maximum(coef, predictors, expansion.gradient, expansion, information)
+        return Maximum(coef, expansion.gradient, predictors, expansion, information)
+
+    def maximise_nearby(self, base: Array, coef: Array, precision: float) -> Maximum:
+        """`maximise`, with far less overhead for one coefficient that is close to its best.
+
+        That is the intercept, in every evaluation of a solve.
+        """
+        if coef.size != 1:
+            return self.maximise(base, coef, precision)
+        column, level = self.block[0], coef.item()
+        for _ in range(_MOST_STEPS):
+            predictors = (base + level * column).reshape(1, -1)
+            expansion = self.likelihood.expand(predictors)
+            image = expansion.times(self.block)
+            slope, curvature = column.dot(expansion.gradient[0]), column.dot(image[0])
+            if not curvature > max(_FLAT * self._usual, abs(slope) * self._reach / _SAFE_CHANGE):
+                break
+            level += (step := slope / curvature)
+            if abs(step) * self._reach <= precision:
+                root, share = np.array([[curvature**-0.5]]), np.array([curvature / self._usual])
+                information = Information(root, share)
+                gradient = expansion.gradient - step * image
+                return Maximum(np.array([level]), gradient, predictors, expansion, information)
+        return self.maximise(base, np.array([level]), precision)
+
+    @lazy
+    def _reach(self) -> float:
+        return float(np.abs(self.block).max())
 
     def _newton_step(self, information: Information, slopes: Array) -> Array:
+        """Flat directions follow the others, which they would hold back, but never move alone."""
         pulls = slopes.dot(information.root)
         if information.shares[0] <= _FLAT:
             # A start that is far off can be flat too, but there a step still promises much.
-            pulls[information.is_flat & (pulls**2 < self._usual)] = 0.0
+            is_idle = information.is_flat & (pulls**2 < self._usual)
+            is_last = (pulls[~is_idle] ** 2).sum() < _FLAT**2 * self._usual
+            pulls[is_idle & (is_last | (information.shares == 0))] = 0.0
         return information.root.dot(pulls)
 
     def _search(
         self, predictors: Array, change: Array, coef: Array, step: Array, limit: float, size: float
     ) -> float:
-        """Halve a long step until it pays."""
+        """Halve a long step until it pays, or double it while that pays more, as on a run off."""
+
+        def value(length: float) -> float:
+            return self._value(predictors + length * change, coef + length * step)
+
         present, length = self._value(predictors, coef), min(1.0, limit)
-        while length * size > _SAFE_CHANGE:
-            if self._value(predictors + length * change, coef + length * step) >= present:
-                break
+        while not (reached := value(length)) >= present and length * size > _SAFE_CHANGE:
             length /= 2
+        while 1 <= length <= limit / 2 and (further := value(2 * length)) > reached:
+            length, reached = 2 * length, further
         return length
 
     def _value(self, predictors: Array, coef: Array) -> float:
@@ -146,14 +184,17 @@ class Regression:
 
     def _decompose(self, matrix: Array) -> Information:
         matrix = matrix * self._unit_squares
-        if matrix.size == 1:  # an intercept, in every evaluation of the scores
-            return Information(self._units[None] / math.sqrt(max(matrix.item(), _FLAT)), matrix[0])
         if not np.isfinite(matrix).all():
             return Information(matrix * np.nan, np.zeros(len(matrix)))
+        floor = _ROUNDING * max(1.0, matrix.diagonal().max())
+        with suppress(np.linalg.LinAlgError):
+            root = np.linalg.inv(np.linalg.cholesky(matrix)).T
+            least = 1 / np.vdot(root, root)
+            if least > max(floor, _FLAT):
+                return Information(self._units[:, None] * root, np.full(len(root), least))
         shares, axes = np.linalg.eigh(matrix)
-        rounding = 1e-14 * shares[-1]
-        root = self._units[:, None] * axes / np.sqrt(np.maximum(shares, max(_FLAT, rounding)))
-        return Information(root, shares * (shares > rounding))
+        root = self._units[:, None] * axes / np.sqrt(np.maximum(shares, floor))
+        return Information(root, shares * (shares > floor))
 
     def count_flat(self, expansion: Expansion) -> int:
         return int(self._decompose(expansion.products(self.block)).is_flat.sum())
@@ -167,7 +208,8 @@ class Regression:
         information = maximum.information if expected is None else self._decompose(expected)
         is_flat, shape = information.is_flat, (self._units.size, -1, len(self.block))
         loadings = spread(information.root.T, self._contrasts).reshape(shape) ** 2
-        parts = loadings * np.maximum(information.shares, _FLAT)[:, None, None]
+        # The share of each coefficient that lies along each direction, whatever its information.
+        parts = loadings / ((information.root.T / self._units) ** 2).sum(axis=1)[:, None, None]
         is_finite = parts[is_flat].sum(axis=0) < 1e-8 * parts.sum(axis=0)
         return np.where(is_finite, np.sqrt(loadings[~is_flat].sum(axis=0)), np.nan)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import Any, Protocol
+from typing import Any, Callable, Protocol
 
 import numpy as np
 
@@ -120,8 +120,8 @@ class Response(ABC):
         return self, 1.0
 
     @abstractmethod
-    def held_out_deviances(self, coefs: Array, test: Rows) -> Array:
-        """The mean loss on other rows, for each row of ``coefs``."""
+    def held_out_deviance(self, test: Rows) -> Callable[[Array], Array]:
+        """The function that gives the mean loss on other rows, for each row of a stack of w."""
 
     def warn_if_uneven(self) -> None:
         """Warn if one part of y would decide a cross-validation alone."""

@@ -6,7 +6,6 @@ loss's second derivative at w and the fixed part projected out under W.
 
 from __future__ import annotations
 
-import math
 from abc import abstractmethod
 from typing import Callable
 
@@ -15,6 +14,7 @@ import numpy as np
 from .._design import Design, Gram
 from .._design.gram import affordable_entries
 from .._design.repeated import gather, owners, spread, whole_columns
+from .._utils.lazy import lazy
 from .._utils.typing import Array
 from .._utils.vectors import in_use
 from .profiled_likelihood import ProfiledLikelihood
@@ -51,8 +51,8 @@ class Scores(Gram):
     def _scores(self, vectors: Array) -> Array:
         return gather(self._correlate(vectors.reshape(-1, self.n_rows)), self._mixing)
 
-    @property
-    def diagonal(self) -> Array:
+    @lazy
+    def diagonal(self) -> Array:  # type: ignore[override]
         """Roughly, and at w = 0."""
         variance = self._profile.null.expansion.row_variances(self._mixing).sum()
         return (self._norms**2 * (variance / self._profile.total)).repeat(self.width)
@@ -62,12 +62,7 @@ class Scores(Gram):
         return self._estimate_norm()
 
     def _move_to(self, fitted: Array) -> Maximum:
-        if not np.count_nonzero(fitted):
-            self._latest = self._profile.null
-        else:
-            is_near = math.isfinite(sum(self._latest.coef.tolist()))
-            start = self._latest if is_near else self._profile.null
-            self._latest = self._profile.at(fitted, start.coef)
+        self._latest = self._profile.at(fitted)
         return self._latest
 
     def times(self, x: Array) -> Array:
