@@ -15,7 +15,7 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._fitting.solve import Settings
-from .._storage import ALL, is_dask_array, is_foreign
+from .._storage import ALL, is_dask_array, needs_own_reader
 from .._storage.frames import is_frame, with_values
 from .._utils.docstrings import with_shared_passages
 from .._utils.parameters import check_choice
@@ -237,8 +237,7 @@ class BaseSelector(SelectorMixin, RegressorMixin, SeenColumns):
         """
         columns = self.get_support(indices=True)
         has_text = any(isinstance(x, str) for own in self._levels.values() for x in own)
-        is_special = is_dask_array(X) or is_foreign(X) or np.ma.is_masked(X)
-        if self._fill is None and not (is_special or has_text):
+        if self._fill is None and not (needs_own_reader(X) or has_text):
             kept = super().transform(X)
             self._open(X, names_are_checked=True).reject_coded_missing()
             return kept
