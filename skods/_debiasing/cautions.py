@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from .._fdr.noise_check import CAUSES, Refit, can_check
 from .._fdr.sandwich import SerialSandwich
 from .._utils.typing import Array
 from .._utils.warnings import FDRWarning, warn
@@ -12,9 +13,11 @@ from .directions import LEAK
 from .procedure import Debiasing
 
 _FEW_CLUSTERS, _FEW_STRETCHES = 20, 12
+# The noise is checked along so many of the strongest columns, for this factor on their variance.
+_CHECKED, _HARMFUL = 10, 1.5
 
 
-def warn_about(run: Debiasing, infinite: Array) -> None:
+def warn_about(run: Debiasing, pvalues: Array, infinite: Array) -> None:
     """``infinite`` lists the columns of X whose intervals are."""
     _warn_of_infinite_intervals(run, infinite)
     _warn_of_bias(run)
@@ -23,6 +26,8 @@ def warn_about(run: Debiasing, infinite: Array) -> None:
         _warn_of_few_clusters(run.clusters)
     elif run.errors == "serial":
         _warn_of_persistence(SerialSandwich(run.fit))
+    else:
+        _warn_of_noise(run, pvalues)
 
 
 def _warn_of_infinite_intervals(run: Debiasing, columns: Array) -> None:
@@ -72,6 +77,33 @@ def _warn_of_persistence(sandwich: SerialSandwich) -> None:
             "be too short. If the series have trends or wander, fit their differences.",
             FDRWarning,
         )
+
+
+def _warn_of_noise(run: Debiasing, pvalues: Array) -> None:
+    """Where the errors do not allow for what the residuals show."""
+    response, rows = run.response, run.response.rows
+    if run.errors == "classical" and response.family is not None and rows.counts is rows.weights:
+        dispersion = run.curvature * rows.n_samples * (run.fit.residual**2).sum() / run.fit.degrees
+        if dispersion > _HARMFUL:
+            warn(
+                f"y varies {dispersion:.1f} times as much as its family says, so the classical "
+                "intervals are too short. Use errors='robust'.",
+                FDRWarning,
+            )
+    strongest = np.argsort(pvalues, kind="stable")[: min(_CHECKED, np.isfinite(pvalues).sum())]
+    columns = np.union1d(run.fit.columns, strongest)
+    if not can_check(response, columns):
+        return
+    is_trusting = run.errors == "classical" and response.family is None
+    allowed_for = ("tails", *(() if is_trusting else ("variances",)))
+    allowed_for += ("weights",) * (run.errors == "robust")
+    for cause, factors in Refit(response, columns, 0.05).inflations(allowed_for)[1].items():
+        if factors.max() > _HARMFUL:
+            remedy = "Use errors='robust'."
+            if cause == "dependence":
+                remedy = "Pass clusters= to fit, or use errors='serial' for rows in time order."
+            warn(f"{CAUSES[cause]}, so the intervals may be too short. {remedy}", FDRWarning)
+            return
 
 
 def _warn_of_separation(run: Debiasing) -> None:

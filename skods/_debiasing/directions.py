@@ -13,6 +13,7 @@ from .._fitting.solve import Settings
 from .._utils.typing import Array
 from ..penalties._l1 import L1Term
 from ..solvers._problem import Problem
+from ..solvers._run import Solution
 
 #: A direction's leak is its largest correlation with another column. An effect that the starting
 #: model misses by t standard errors biases the test by at most t times the leak.
@@ -60,7 +61,7 @@ class Directions:
                 problem, point, settings.tol, settings.max_iter, settings.progress
             )
             point = solution.point
-            solves.append(Solve(solution.n_iter, point.residual, solution.converged))
+            solves.append(Solve.of(solution))
             spread = math.sqrt(max(1 - point.w @ (b + point.correlations), 1e-16))
             problem = problem.at(self._leak * spread)
         used = np.flatnonzero(point.w)
@@ -69,9 +70,15 @@ class Directions:
 
 
 class Solve(NamedTuple):
-    n_iter: int
+    """What is kept of a `Solution`, whose vectors have an entry for every column."""
+
+    steps: dict[str, int]
     residual: float
     converged: bool
+
+    @classmethod
+    def of(cls, solution: Solution) -> Solve:
+        return cls(solution.steps, solution.point.residual, solution.converged)
 
 
 class _Part(Gram):

@@ -59,6 +59,8 @@ class Debiasing:
     is_separated: bool = False
     #: The starting model, on the weighted rows.
     fit: Regression = field(init=False)
+    #: Its mean variance, in a family.
+    curvature: float = 1.0
 
     def estimates(self, columns: Array) -> Estimates:
         """For these ``columns``, and for the covariates."""
@@ -66,7 +68,7 @@ class Debiasing:
         require_several_samples(response.linearised())
         self.alpha = 0.0 if self.alpha is None and self._is_tall() else self.alpha
         model = self._starting_model()
-        linear, curvature = response.working(self._refitted(model))
+        linear, self.curvature = response.working(self._refitted(model))
 
         table = np.full((4, response.n_features), np.nan)
         self.fit = Regression(linear.design, model, linear.y)
@@ -75,7 +77,7 @@ class Debiasing:
                 f"alpha=0 is least squares, which needs more rows than columns, but "
                 f"{response.n_samples:g} rows leave no residual. Use alpha=None."
             )
-        table[:, columns] = self._test(linear, curvature, self.fit, columns)
+        table[:, columns] = self._test(linear, self.fit, columns)
         # Covariates become ordinary columns of the model. A factor acts through its indicators.
         factors = np.array(sorted(features.levels), dtype=np.int64)
         covariates = np.setdiff1d(features.covariates, factors)
@@ -84,7 +86,7 @@ class Debiasing:
                 replace(features, covariates=factors), linear.rows, linear.target
             )
             fit = Regression(linear.design, np.union1d(model, covariates), linear.y)
-            table[:, covariates] = self._test(linear, curvature, fit, covariates)
+            table[:, covariates] = self._test(linear, fit, covariates)
         return Estimates(*table)
 
     def _is_tall(self) -> bool:
@@ -98,7 +100,7 @@ class Debiasing:
             require_memory(entries, "Least squares on all columns", "Use alpha=None.")
             return np.flatnonzero(response.design.column_scale)
         solution = ordered_start(response, self.settings)
-        self.solves.append(Solve(solution.n_iter, solution.point.residual, solution.converged))
+        self.solves.append(Solve.of(solution))
         w = solution.point.w
         model = refined(response.working(response.predictors(w[None])[0])[0], np.flatnonzero(w))
         self.settings.progress.say(f"the starting model has {model.size} features")
@@ -119,9 +121,7 @@ class Debiasing:
             w = response.refit(is_member)
         return response.predictors(w[None])[0]
 
-    def _test(
-        self, linear: LinearResponse, curvature: float, fit: Regression, columns: Array
-    ) -> Array:
+    def _test(self, linear: LinearResponse, fit: Regression, columns: Array) -> Array:
         """The fields of `Estimates`, as rows."""
         design = linear.design
         table = np.tile([[0.0], [np.inf], [np.inf], [0.0]], columns.size)
@@ -134,7 +134,7 @@ class Debiasing:
         sandwich = Sandwich(fit, self.clusters) if self.errors == "robust" else None
         sandwich = SerialSandwich(fit) if self.errors == "serial" else sandwich
         task = partial(
-            _test_block, linear, fit, directions, sandwich, *self._variances(linear, curvature, fit)
+            _test_block, linear, fit, directions, sandwich, *self._variances(linear, fit)
         )
         width = min(_TASK_COLUMNS, _TASK_ENTRIES // fit.y.size)
         blocks = [columns[varying[own]] for own in slices(varying.size, width)]
@@ -149,13 +149,11 @@ class Debiasing:
             values[varying] *= units[columns[varying]]
         return table
 
-    def _variances(
-        self, linear: LinearResponse, curvature: float, fit: Regression
-    ) -> tuple[float, float, float]:
+    def _variances(self, linear: LinearResponse, fit: Regression) -> tuple[float, float, float]:
         """The model's noise variance over n, its degrees of freedom, and the least to allow."""
         rows = self.response.rows
         if self.response.family is not None and rows.counts is rows.weights:
-            known = 1 / (curvature * rows.n_samples)
+            known = 1 / (self.curvature * rows.n_samples)
             return known, math.inf, known
         least = (_ROUNDING * linear.y_scale) ** 2 / rows.n_samples
         degrees = max(fit.degrees, 1.0)

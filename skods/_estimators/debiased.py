@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from typing import Any, TypeVar
 
 import numpy as np
@@ -84,6 +85,8 @@ class DebiasedDantzigSelector(FamilySelector):
         The worst certificate among the solves.
     n_iter_ : int
         Their total number of iterations and pivots, at least 1.
+    solver_steps_ : dict
+        The same for each method, such as ``{"pdsp": 64, "pivots": 12}``.
 
     Examples
     --------
@@ -191,7 +194,8 @@ class DebiasedDantzigSelector(FamilySelector):
         estimates = run.estimates(tested)
         settings.warn_if_missed([solve.residual for solve in run.solves if not solve.converged])
         self.kkt_residual_ = max((solve.residual for solve in run.solves), default=0.0)
-        self.n_iter_ = max(1, sum(solve.n_iter for solve in run.solves))
+        self.solver_steps_ = dict(sum((Counter(solve.steps) for solve in run.solves), Counter()))
+        self.n_iter_ = max(1, sum(self.solver_steps_.values()))
 
         pvalues, selected = estimates.pvalues(), np.zeros(response.n_features, dtype=bool)
         selected[tested] = benjamini_hochberg(pvalues[tested], self.fdr)
@@ -202,7 +206,7 @@ class DebiasedDantzigSelector(FamilySelector):
         self.pvalues_ = self._by_column(pvalues)
 
         warn_if_fractional(response.rows)
-        warn_about(run, np.flatnonzero(np.isinf(self.standard_errors_)))
+        warn_about(run, pvalues, np.flatnonzero(np.isinf(self.standard_errors_)))
 
     def _tested_columns(self, response: Response) -> Array:
         columns = response.columns

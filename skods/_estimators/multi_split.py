@@ -10,6 +10,7 @@ import numpy as np
 from .._families import LinearResponse
 from .._fdr.diagnostics import warn_if_fractional, warn_of_background
 from .._fdr.noise import require_several_samples
+from .._fdr.noise_check import check_noise
 from .._fitting.solve import DEFAULT_MAX_ITER, Settings
 from .._splitting.aggregation import quantile_pvalues, quantile_selection, vote_shares, votes_needed
 from .._splitting.halves import RowSplitter, screen_and_test
@@ -30,7 +31,7 @@ class MultiSplitDantzigSelector(BaseSelector):
 
     Each split screens with a generous ordered Dantzig selector on half of the rows, and takes
     least-squares p-values on the other half. The noise level need not be known. It extends the
-    paper. `CredibleSetSelector` finds more; use this one for p-values, or to do without a prior.
+    paper. `DebiasedDantzigSelector` and `CredibleSetSelector` usually find more.
 
     The FDR of the default rule is **measured** in simulations, not proved. That of
     ``aggregation="quantile"`` is **proved** for Gaussian noise if every screening keeps all true
@@ -151,6 +152,7 @@ class MultiSplitDantzigSelector(BaseSelector):
         warn_if_fractional(response.rows)
         redundant = np.concatenate([split.redundant for split in splits])
         warn_of_near_copies(response, np.flatnonzero(self._discoveries()), redundant)
+        check_noise(response, np.flatnonzero(selected), self.fdr)
         if selected.any():
             warn_of_background(response, np.flatnonzero(scores >= votes_needed(self.fdr) / 2))
 

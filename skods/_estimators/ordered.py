@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._families import Response
+from .._families import LikelihoodResponse, Response
 from .._fdr.diagnostics import (
     check_selection,
     may_have_background,
     warn_if_fractional,
     warn_of_background,
 )
+from .._fdr.noise_check import BY_LIKELIHOOD, check_noise
 from .._fdr.noise_level import NoiseLevelSearch
 from .._fitting.solve import DEFAULT_MAX_ITER, Settings
 from .._utils.docstrings import with_shared_passages
@@ -42,8 +43,9 @@ class OrderedDantzigSelector(CertifiedSelector, StatisticsSelector):
     The FDR is **proved** only for orthogonal columns, ``lambdas="bh"`` and known Gaussian noise.
     It holds in simulations with independent columns and many more rows than signals. With
     correlated columns or few rows it can be several times ``fdr``: there, use
-    `CredibleSetSelector`, and check with `simulate_fdr`. The fit raises `FDRWarning` when
-    it sees signs of that. Choosing ``fdr`` by cross-validation gives up the FDR promise.
+    `DebiasedDantzigSelector` or `CredibleSetSelector`, and check with `simulate_fdr`. The fit
+    raises `FDRWarning` when it sees signs of that, or of noise that is dependent, unequal or far
+    from normal. Choosing ``fdr`` by cross-validation gives up the FDR promise.
 
     Parameters
     ----------
@@ -185,6 +187,14 @@ class OrderedDantzigSelector(CertifiedSelector, StatisticsSelector):
         # With lambdas of the user's own, there is no target to miss.
         if not (isinstance(self.lambdas, str) and 0 < support.size <= _MOST_CHECKED):
             return
+        corrects_skew = (
+            isinstance(response, LikelihoodResponse) and response.likelihood.has_row_skews
+        )
+        columns = np.unique(support // response.width)
+        with between_passes(
+            linear.design.storage.n_stored, columns.size * response.rows.weights.size
+        ):
+            check_noise(response, columns, self.fdr, BY_LIKELIHOOD if corrects_skew else ())
         if linear.width == 1:
             linear = linear.largest_target()
         gram = problem.gram if linear is response else linear.operator()

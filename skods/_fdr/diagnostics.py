@@ -10,7 +10,6 @@ from scipy.special import chdtri, ndtri
 from .._design import Rows
 from .._design.least_squares import LeastSquares
 from .._families import LinearResponse
-from .._utils.jit import kernel
 from .._utils.typing import Array
 from .._utils.warnings import FDRWarning, warn
 from .background import FEWEST_COLUMNS, shows_background
@@ -18,7 +17,6 @@ from .background import FEWEST_COLUMNS, shows_background
 # A selected column is weak if its refitted z-score is under this share of the usual threshold.
 _WEAK = 0.75
 _TOO_MANY_WEAK = 0.15
-_BLOCK_ENTRIES = 2**19
 # Half of all z-scores are larger than this. A background makes it at least this share more.
 _MEDIAN_Z, _TOO_MANY_LARGE = 0.6745, 0.04
 
@@ -28,8 +26,9 @@ def warn_if_fractional(rows: Rows) -> None:
     if np.count_nonzero(np.abs(counts - np.rint(counts)) > 1e-9 * counts):
         warn(
             "sample_weight counts repeats of each row, but not all are whole numbers, so the FDR "
-            f"is worked out for {rows.n_samples:g} observations. If they are inverse variances or "
-            "relative weights, pass weight_kind='precision'.",
+            f"is worked out for {rows.n_samples:g} observations. If they are inverse variances, "
+            "pass weight_kind='precision'. If they are class weights or sampling weights, drop "
+            "them, or pass that to DebiasedDantzigSelector, which alone allows for them.",
             FDRWarning,
         )
 
@@ -47,27 +46,15 @@ def check_selection(
         (scores, sizes), kind = fit.group_scores(groups.membership[support]), "groups"
         threshold = _WEAK * np.sqrt(chdtri(sizes, fdr * sizes.size / total) / sizes)
     scores *= math.sqrt(response.n_samples) / sigma
-    weak = np.count_nonzero(scores < threshold)
+    # Exact copies share one score, and all but one of them add nothing.
+    redundant = round(scores.size * (1 - fit.rank / support.size))
+    weak = max(int(np.count_nonzero(scores < threshold)), redundant)
     if weak >= 2 and weak > _TOO_MANY_WEAK * scores.size:
         warn(
             f"{weak} of the {scores.size} selected {kind} add little once the others are "
             f"refitted, so the FDR is probably above fdr={fdr:g}. That happens with correlated "
-            "columns or few rows. Use CredibleSetSelector instead.",
-            FDRWarning,
-        )
-    if groups is not None or not response.has_rows:
-        return
-    left = _share_without_two_rows(response, support, fit.coef)
-    # Among very few rows, any two are a large share.
-    fragile = left < min(0.5, 1 - 10 / response.n_samples)
-    if np.count_nonzero(fragile):
-        fragile &= (scores * left < threshold) & (scores >= threshold)
-    if np.count_nonzero(fragile):
-        first = response.design.storage.describe(int(support[fragile][0]))
-        warn(
-            f"{fragile.sum()} of the {support.size} discoveries rest on one or two rows (the first "
-            f"is {first}), so an outlier could explain them and fdr={fdr:g} may not hold. Check "
-            "those rows, or use CredibleSetSelector.",
+            "columns or few rows. Use DebiasedDantzigSelector instead to test single columns, or "
+            "CredibleSetSelector if some are near copies of each other.",
             FDRWarning,
         )
 
@@ -94,33 +81,3 @@ def may_have_background(response: LinearResponse, w: Array, correlations: Array)
         np.abs(correlations) > _MEDIAN_Z * math.sqrt(max(variance, 0)) * scales
     )
     return bool(above > (0.5 + _TOO_MANY_LARGE) * count + math.sqrt(count))
-
-
-def _share_without_two_rows(response: LinearResponse, support: Array, coef: Array) -> Array:
-    """For each column, the share of its evidence that is left without its two best rows."""
-    design, rows, left = response.design, response.rows, np.empty(support.size)
-    width = max(1, _BLOCK_ENTRIES // response.y.size)
-    Z = design.take(support[:width])
-    fitted = Z @ coef if support.size <= width else design.combine_columns(support, coef[None])[0]
-    for lo in range(0, support.size, width):
-        Z = design.take(support[lo : lo + width]) if lo else Z
-        vectors = rows.shares, rows.counts, response.y - fitted
-        _tally(np.ascontiguousarray(Z.T), coef[lo:], vectors, left[lo:])
-    return left
-
-
-@kernel
-def _tally(Zt: Array, coef: Array, vectors: tuple[Array, Array, Array], out: Array) -> None:
-    """Sum each column's fit times its partial residual, less the two largest terms, as a share."""
-    shares, counts, residual = vectors
-    for j in range(len(Zt)):
-        total = first = second = 0.0
-        for i in range(shares.size):
-            fitted = coef[j] * Zt[j, i]
-            part = shares[i] * fitted * (residual[i] + fitted)
-            total += part
-            if part > second:
-                part /= max(counts[i], 1.0)
-                second = max(second, part if counts[i] >= 2.0 else min(part, first))
-                first = max(first, part)
-        out[j] = 1.0 - (first + second) / total if total > 0.0 else 1.0

@@ -52,6 +52,7 @@ def test_storage_workers_and_columns_do_not_matter(data, capsys):
     parallel = DebiasedDantzigSelector(n_jobs=2, verbose=1).fit(X, y)
     assert_allclose(results_of(parallel), results_of(model), atol=1e-10)
     assert "block of columns 2 of 2 done" in capsys.readouterr().out
+    assert model.solver_steps_["pivots"] > 80 and sum(model.solver_steps_.values()) == model.n_iter_
     one = DebiasedDantzigSelector(columns=[1]).fit(X, y)
     assert_allclose(results_of(one)[1], results_of(model)[1], atol=1e-7)
     assert np.isnan(np.delete(results_of(one), 1, axis=0)).all()

@@ -30,17 +30,10 @@ def test_screening_stays_quiet():
     assert not messages(MultiSplitDantzigSelector(n_splits=4, random_state=0), X, y)
 
 
-def test_fires_when_an_outlier_makes_the_discovery():
-    outcomes = []
-    for seed in range(30):
-        rng = np.random.default_rng(seed)
-        G, y = rng.binomial(2, 0.01, (300, 200)), rng.standard_normal(300)
-        y[0] = 10
-        model = OrderedDantzigSelector()
-        warned = "one or two rows" in messages(model, G, y)
-        if G[0, model.get_support()].any():
-            outcomes.append(warned)
-    assert len(outcomes) > 15 and np.mean(outcomes) > 0.9
+def test_exact_copies_add_little_and_both_remedies_are_offered():
+    X, y, _ = make_sparse_regression(300, 20, 3, amplitude=4, random_state=0)
+    said = messages(OrderedDantzigSelector(), np.hstack([X, X]), y)
+    assert "add little" in said and "DebiasedDantzigSelector" in said and "CredibleSet" in said
 
 
 def test_simulation_needs_null_columns():
