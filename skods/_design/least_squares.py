@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 from scipy.optimize import nnls
 
-from .._utils.jit import kernel
 from .._utils.typing import Array
 from .._utils.vectors import dot, full
 
@@ -17,43 +14,30 @@ _RANK_TOLERANCE = 1e-12
 _MOST_INFLATION = 1e6
 
 
-@kernel
-def _orthonormalise(gram: Array, rows: Array) -> bool:
-    """Gram-Schmidt: turn zero ``rows`` into a triangle with ``rows @ gram @ rows.T`` the identity.
-
-    Returns whether the columns are independent enough for that.
-    """
-    inflation = 0.0
-    for i in range(len(gram)):
-        left, rows[i, i] = gram[i, i], 1.0
-        for j in range(i):
-            loading = 0.0
-            for m in range(j + 1):
-                loading += rows[j, m] * gram[i, m]
-            for m in range(j + 1):
-                rows[i, m] -= loading * rows[j, m]
-            left -= loading * loading
-        for m in range(i + 1):
-            rows[i, m] /= math.sqrt(left)
-            inflation += rows[i, m] * rows[i, m] * gram[m, m]
-        if not inflation < _MOST_INFLATION:
-            return False
-    return True
+def _inverse_root(gram: Array) -> Array | None:
+    """A triangle T with ``T' gram T`` the identity, if the columns are independent enough."""
+    try:
+        triangle = np.linalg.inv(np.linalg.cholesky(gram).T)
+    except np.linalg.LinAlgError:
+        return None
+    with np.errstate(all="ignore"):
+        inflation = gram.diagonal().dot(triangle * triangle).sum()
+    return triangle if inflation < _MOST_INFLATION else None
 
 
 class LeastSquares:
     """The shortest solution for a block of A and b, on columns of equal length."""
 
     def __init__(self, gram: Array, b: Array) -> None:
-        self._gram, triangle = gram, np.zeros(gram.shape)
-        # whiten @ whiten.T inverts the Gram matrix on its range.
-        self._whiten = triangle.T
-        if not _orthonormalise(np.array(gram, order="C"), triangle):
+        self._gram, whiten = gram, _inverse_root(gram)
+        if whiten is None:
             scales = _inverse_norms(gram)[:, None]
             values, vectors = np.linalg.eigh(gram * scales * scales.T)
             kept = values > _RANK_TOLERANCE * values.max(initial=0.0)
             self._vectors = vectors[:, kept]
-            self._whiten = scales * self._vectors / np.sqrt(values[kept])
+            whiten = scales * self._vectors / np.sqrt(values[kept])
+        # whiten @ whiten.T inverts the Gram matrix on its range.
+        self._whiten = whiten
         self._scores = b.dot(self._whiten)
 
         self.rank = self._scores.size

@@ -93,7 +93,7 @@ class Gram(ABC):
 
     @lazy
     def eigenpairs(self) -> tuple[Array, Array]:
-        """The eigenvalues that are not zero, and their eigenvectors as columns. It needs a kernel."""
+        """With `apply_kernel`: all eigenvalues that are not zero, and their vectors as columns."""
         raise NotImplementedError
 
     def whole(self) -> Gram:

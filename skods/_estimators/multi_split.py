@@ -20,7 +20,7 @@ from .._utils.parallel import run_tasks
 from .._utils.parameters import check_choice, check_integer, check_n_jobs, check_number
 from .._utils.random import as_generator
 from .._utils.typing import Array, exported_from
-from ..penalties._ordered import ordered_norm
+from ..penalties._resolve import ordered_norm
 from .base import BaseSelector
 
 

@@ -11,7 +11,7 @@ from .._design.repeated import repeated_columns
 from .._families import LikelihoodResponse, LinearResponse, MultiTargetResponse, Response
 from .._fitting.solve import Settings, missed
 from .._utils.typing import Array
-from ..penalties._ordered import ordered_norm
+from ..penalties._resolve import ordered_norm
 from ..penalties._term import OrderedTerm
 from ..solvers._problem import Point
 from .noise import estimate_noise

@@ -120,9 +120,6 @@ def _as_vector(values: ArrayLike) -> Array:
 class _PythonTerm(Term):
     """A user's penalty. Its methods get copies, so they are free to work in place."""
 
-    allows_working_set = False
-    has_faces = False
-
     def __init__(self, penalty: Any, size: int) -> None:
         super().__init__(size, np.empty(0))
         self.penalty = penalty

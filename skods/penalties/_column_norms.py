@@ -33,7 +33,6 @@ def on_column_norms(term: Term, width: int) -> Term:
 class _ColumnNormsTerm(Term):
     """For any function that ignores signs, the prox map shrinks each column without turning it."""
 
-    has_faces = False
     membership: Array
 
     def __init__(self, term: Term, width: int) -> None:

@@ -10,9 +10,8 @@ from .._utils.parameters import check_number
 from .._utils.typing import Array, exported_from
 from .._utils.vectors import dot, full
 from ._base import CompiledPenalty, Norm
-from ._face import Face
 from ._l1 import L1, L1Term, soft_threshold
-from ._term import Polytope, ProxData, Term, prox_kernel
+from ._term import Face, Polytope, ProxData, Term, prox_kernel
 
 
 @exported_from("skods.penalties")
@@ -56,7 +55,7 @@ def _prox(x: Array, step: float, data: ProxData, out: Array) -> None:
 
 
 class _ElasticNetTerm(Term):
-    is_norm = False
+    allows_working_set = has_faces = True
     prox_kernel = _prox
 
     def __init__(self, l1_ratio: float, size: int) -> None:

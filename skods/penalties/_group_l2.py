@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._utils.columns import NO_COLUMNS, Columns, in_order_of
+from .._utils.columns import Columns, in_order_of
 from .._utils.parameters import check_weights
 from .._utils.typing import Array, exported_from
 from .._utils.vectors import dot
 from ._base import CompiledNorm
-from ._face import Face
-from ._term import ProxData, Term, WeightedTerm, prox_kernel, renumbered
+from ._term import Face, ProxData, Term, WeightedTerm, prox_kernel, renumbered
 
 
 @exported_from("skods.penalties")
@@ -76,7 +75,8 @@ class _GroupTerm(WeightedTerm):
     def __init__(self, membership: Array, weights: Array) -> None:
         self.membership = membership.astype(np.int64)
         super().__init__(weights, membership.size, self.membership)
-        self.free = NO_COLUMNS if self.is_even else (weights[membership] == 0).nonzero()[0]
+        self.free = (weights[membership] == 0).nonzero()[0]
+        self.group_weights = weights
 
     def part_sums(self, x: Array) -> Array:
         return np.bincount(self.membership, x)

@@ -12,8 +12,7 @@ from .._utils.parameters import check_integer, invalid
 from .._utils.typing import Array, exported_from
 from .._utils.vectors import sort_descending
 from ._base import CompiledNorm
-from ._face import Face
-from ._term import ProxData, Term, prox_kernel
+from ._term import Face, ProxData, Term, prox_kernel
 
 
 @exported_from("skods.penalties")
@@ -102,6 +101,7 @@ def _prox(x: Array, step: float, data: ProxData, out: Array) -> None:
 
 
 class _KSupportTerm(Term):
+    is_norm = allows_working_set = has_faces = True
     prox_kernel = _prox
 
     def __init__(self, k: int, size: int) -> None:

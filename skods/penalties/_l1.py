@@ -12,8 +12,7 @@ from .._utils.parameters import check_weights
 from .._utils.typing import Array, exported_from
 from .._utils.vectors import dot
 from ._base import CompiledNorm
-from ._face import Face
-from ._term import Polytope, ProxData, Term, WeightedTerm, prox_kernel
+from ._term import Face, Polytope, ProxData, Term, WeightedTerm, prox_kernel
 
 
 @exported_from("skods.penalties")
@@ -61,12 +60,12 @@ def _prox(x: Array, step: float, data: ProxData, out: Array) -> None:
 
 
 class L1Term(WeightedTerm):
-    is_separable = True
+    is_l1 = True
     prox_kernel = _prox
 
     def __init__(self, weights: Array) -> None:
         super().__init__(weights, weights.size, NO_COLUMNS)
-        self.free = NO_COLUMNS if self.is_even else np.flatnonzero(weights == 0)
+        self.free = np.flatnonzero(weights == 0) if self.is_uneven else NO_COLUMNS
 
     def value(self, w: Array) -> float:
         return dot(np.abs(w), self.weights)

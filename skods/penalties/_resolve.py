@@ -1,4 +1,4 @@
-"""From the ``penalty``, ``constraint`` and ``positive`` hyperparameters to terms."""
+"""From an estimator's hyperparameters to terms."""
 
 from __future__ import annotations
 
@@ -9,8 +9,9 @@ from .._utils.parameters import ParameterError, check_choice, check_flag
 from ._base import Norm, Penalty
 from ._elastic_net import ElasticNet
 from ._l1 import L1
-from ._sorted_l1 import SortedL1
-from ._term import Term
+from ._sorted_group_l2 import SortedGroupTerm
+from ._sorted_l1 import SortedL1, SortedL1Term
+from ._term import OrderedTerm, Term
 
 _NAMED = {"l1": L1, "sorted-l1": SortedL1, "elastic-net": ElasticNet}
 
@@ -44,3 +45,8 @@ def resolve_terms(
     if check_flag("positive", positive):
         objective.make_positive()
     return objective, bound
+
+
+def ordered_norm(columns: Columns, fdr: float, lambdas: Any = "gaussian") -> OrderedTerm:
+    """The norm with which the ordered selector aims at an FDR."""
+    return (SortedL1Term if columns.groups is None else SortedGroupTerm).on(columns, fdr, lambdas)

@@ -116,15 +116,16 @@ def _prox(x: Array, step: float, data: ProxData, out: Array) -> None:
 
 
 class SortedGroupTerm(OrderedTerm):
+    """It has no faces, since ties between norms are curved."""
+
     prox_kernel = _prox
-    has_faces = False  # ties between norms are curved
     membership: Array
 
     def __init__(self, lambdas: Array, membership: Array, weights: Array) -> None:
         indices = np.concatenate([np.arange(lambdas.size), membership]).astype(np.int64)
         super().__init__(membership.size, np.concatenate([lambdas, weights]), indices)
         self.lambdas, self.membership, self.weights = lambdas, membership, weights
-        self._sorted = SortedL1Term(lambdas)
+        self.group_weights, self._sorted = weights, SortedL1Term(lambdas)
 
     @classmethod
     def on(cls, columns: Columns, fdr: float, lambdas: Any) -> SortedGroupTerm:

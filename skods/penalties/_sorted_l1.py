@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._utils.columns import Columns
-from .._utils.jit import kernel
 from .._utils.lazy import lazy
 from .._utils.typing import Array, exported_from
-from .._utils.vectors import dot, full, sort_descending
+from .._utils.vectors import full, greatest, sort_descending
 from ._base import CompiledNorm
-from ._face import Face
 from ._lambdas import resolve_lambdas
-from ._term import OrderedTerm, Polytope, ProxData, Term, prox_kernel
+from ._term import Face, OrderedTerm, Polytope, ProxData, Term, prox_kernel
 
 
 @exported_from("skods.penalties")
@@ -87,39 +84,8 @@ def _prox(x: Array, step: float, data: ProxData, out: Array) -> None:
         start = ends[block]
 
 
-@kernel
-def _gather(z: Array, floor: float, share: float, out: Array) -> int:
-    """Copy the non-zero magnitudes from ``share`` of the largest up, negated, and count them."""
-    largest, count = 0.0, 0
-    for j in range(z.size if share > 0.0 else 0):
-        largest = max(largest, abs(z[j]) if z[j] > floor else 0.0)
-    for j in range(z.size):
-        if not (abs(z[j]) < share * largest or z[j] == 0.0 or z[j] < floor):
-            out[count] = -abs(z[j])
-            count += 1
-    return count
-
-
-def _sorted_negated(z: Array, floor: float, share: float) -> Array:
-    out = np.empty(z.size)
-    out = out[: _gather(z, floor, share, out)]
-    out.sort()
-    return out
-
-
-@kernel
-def _largest_ratio(negated: Array, lambdas: Array) -> float:
-    """The largest ratio of a sum of top entries to the sum of as many lambdas; NaN carries over."""
-    total = bound = largest = 0.0
-    for i in range(negated.size):
-        total -= negated[i]
-        bound += lambdas[i]
-        if not total <= largest * bound:
-            largest = total / bound
-    return largest
-
-
 class SortedL1Term(OrderedTerm):
+    has_faces = True
     prox_kernel = _prox
 
     def __init__(self, lambdas: Array) -> None:
@@ -135,12 +101,18 @@ class SortedL1Term(OrderedTerm):
         return cls(np.append(sequence, sequence[-1:].repeat(columns.covariates.size)))
 
     def value(self, w: Array) -> float:
-        return abs(dot(_sorted_negated(w, -math.inf, 0.0), self.lambdas))
+        magnitudes = np.abs(w[w != 0])
+        magnitudes.sort()
+        return float(magnitudes[::-1].dot(self.lambdas[: magnitudes.size]))
 
     def dual_norm(self, z: Array) -> float:
         # Smaller entries can only lower the running ratio, and they are most of a wide problem.
-        share = self.lambdas.item(-1) / self.lambdas.item(0)
-        return _largest_ratio(_sorted_negated(z, self.data[2], share), self.lambdas)
+        magnitudes, share = self.magnitudes(z), self.lambdas.item(-1) / self.lambdas.item(0)
+        if not 0 < (largest := greatest(magnitudes)) < np.inf:
+            return largest
+        magnitudes = magnitudes[magnitudes >= share * largest]
+        magnitudes.sort()
+        return greatest(magnitudes[::-1].cumsum() / self.lambdas[: magnitudes.size].cumsum())
 
     def face(self, w: Array) -> Face:
         members = np.flatnonzero(w)

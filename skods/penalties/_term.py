@@ -10,10 +10,9 @@ import numpy as np
 from numba import types
 
 from .._utils.columns import NO_COLUMNS
-from .._utils.jit import VECTOR, Callback, kernel
+from .._utils.jit import VECTOR, Callback
 from .._utils.typing import Array
 from .._utils.vectors import greatest, least
-from ._face import Face
 
 # What a prox kernel gets: numbers, indices that it may reorder, and a floor to raise x to first.
 # For a function that ignores signs, a floor of 0 gives exactly its prox on w >= 0.
@@ -42,32 +41,64 @@ class Polytope(NamedTuple):
     n_ordered: int = 0
 
 
-POLYTOPE = types.NamedTuple([VECTOR, VECTOR, types.int64], Polytope)
+class Face(NamedTuple):
+    """A subspace with an orthonormal basis, and the penalty's derivatives in that basis.
+
+    Basis vector ``i`` has ``entries`` on the ``members`` from ``starts[i]`` to the next start.
+    Without ``starts``, each member is a basis vector of its own.
+    """
+
+    members: Array
+    gradient: Array
+    #: None where the penalty is linear.
+    hessian: Array | None = None
+    entries: Array | None = None
+    starts: Array | None = None
+
+    def reduce(self, rows: Array) -> Array:
+        """The coordinates of a vector, or of each column of a matrix."""
+        if self.entries is None or self.starts is None:
+            return rows[self.members]
+        return np.add.reduceat((rows[self.members].T * self.entries).T, self.starts)
+
+    def expand(self, coordinates: Array, size: int) -> Array:
+        """The vector, or the columns, with these coordinates."""
+        if self.entries is not None and self.starts is not None:
+            lengths = np.diff(self.starts, append=self.members.size)
+            coordinates = (coordinates.repeat(lengths, axis=0).T * self.entries).T
+        rows = np.zeros((size, *coordinates.shape[1:]))
+        rows[self.members] = coordinates
+        return rows
 
 
 class Term(ABC):
-    """A convex function of ``size`` coefficients. One solve owns it, so it may hold scratch."""
+    """A convex function of ``size`` coefficients. One solve owns it, so it may hold scratch.
 
-    is_norm = True
-    #: Whether the function ignores signs and `restrict` is available.
-    allows_working_set = True
-    #: Whether `face` is available.
-    has_faces = True
-    #: Whether the function can be infinite, which is what lets a problem be infeasible.
+    A subclass needs `value`, and a ``prox_kernel`` or its own `prox_into`. All else is off until it
+    is declared here.
+    """
+
+    prox_kernel: Callback | None = None
+    #: Whether it is a norm, with a `dual_norm`. Only a norm can be the constraint.
+    is_norm = False
+    #: Whether it ignores signs and has `_restrict`. That makes wide problems fast.
+    allows_working_set = False
+    #: Whether it has `face`. That lets Newton's method finish.
+    has_faces = False
+    #: Whether it can be infinite, which is what lets a problem be infeasible.
     may_be_infinite = False
-    #: Whether it is a sum over single coefficients.
-    is_separable = False
-    #: Whether all parts have one weight, so that the gap overlooks none of them.
-    is_even = True
+    #: Whether it is a weighted L1 norm.
+    is_l1 = False
+    #: Whether its parts differ in weight, so that the gap overlooks some. See `misalignment`.
+    is_uneven = False
     #: The modulus of strong convexity is no larger than this.
     strong_convexity = 0.0
-    prox_kernel: Callback | None = None
-    #: Coefficients that the function does not depend on.
+    #: Coefficients that it does not depend on.
     free = NO_COLUMNS
-    #: Each coefficient's group, if the function takes them in groups.
+    #: Each coefficient's group, if it takes them in groups.
     membership: Array | None = None
-    #: Each group's weight, in that case.
-    weights: Array
+    #: Their weights, if it is the L1 or sorted-L1 norm of the groups' weighted Euclidean norms.
+    group_weights: Array | None = None
 
     def __init__(self, size: int, numbers: Array, indices: Array = NO_COLUMNS) -> None:
         self.size = size
@@ -153,17 +184,20 @@ class Term(ABC):
 class OrderedTerm(Term):
     """A norm that ranks its parts, and gives the i-th largest the weight ``lambdas[i]``."""
 
+    is_norm = allows_working_set = True
     lambdas: Array
 
 
 class WeightedTerm(Term):
     """A weighted sum of the sizes of parts of the vector."""
 
+    is_norm = allows_working_set = has_faces = True
+
     def __init__(self, weights: Array, size: int, indices: Array) -> None:
         super().__init__(size, weights, indices)
         self.weights = weights
         lightest = least(weights)
-        self.is_even = 0 < lightest == greatest(weights)
+        self.is_uneven = not 0 < lightest == greatest(weights)
         self.inverse_weights = 1 / (
             weights if lightest > 0 else np.where(weights > 0, weights, np.inf)
         )
@@ -178,14 +212,7 @@ class WeightedTerm(Term):
         """The gap counts each part by its weight. This counts it by its effect on the fit."""
         effects = np.sqrt(self.part_sums(np.square(x * scales)))
         values = self.weights * np.sqrt(self.part_sums(x * x))
-        return _mean_shortfall(self.part_sums(x * z), values, effects)
-
-
-@kernel
-def _mean_shortfall(products: Array, values: Array, effects: Array) -> float:
-    shortfall = total = 0.0
-    for part in range(values.size):
-        total += effects[part]
-        if values[part] > 0.0:
-            shortfall += abs(1.0 - products[part] / values[part]) * effects[part]
-    return shortfall / total if total else shortfall
+        ratios = np.divide(
+            self.part_sums(x * z), values, out=np.ones(values.size), where=values > 0
+        )
+        return float(np.abs(1.0 - ratios).dot(effects) / (effects.sum() or 1.0))

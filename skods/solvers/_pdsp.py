@@ -7,23 +7,24 @@ from itertools import takewhile
 
 import numpy as np
 
-from .._design import DenseGram
+from .._design import DenseGram, Gram
 from .._design.repeated import RepeatedGram
 from .._utils.docstrings import with_shared_passages
 from .._utils.typing import Array, exported_from
 from ._base import Solver
-from ._finish import Finish
-from ._pivoting import is_polyhedral, trace
-from ._problem import InfeasibleError, Point, Problem, best_of
+from ._finish import Finish, has_few_ranks, is_well_conditioned
+from ._pivoting import trace
+from ._problem import InfeasibleError, Pair, Point, Problem, best_of
 from ._run import Run
-from ._steps.iteration import STALLED, Iteration
+from ._steps.iteration import CHECKED_EVERY, STALLED, Iteration
 from ._steps.preconditioned import PreconditionedIteration
 from ._steps.restarted import NonLinearIteration, RestartedIteration
 from ._working_set import allows_working_set, solve_on_working_sets
 
 # A pass over X checks this many alphas of a traced path, unless they have more entries than this.
 _ALPHAS_IN_A_PASS, _MOST_ENTRIES = 16, 2**21
-DR = 0.4
+# Preconditioning takes about as long to set up as so many steps for each of A's eigenvectors.
+_SET_UP = 0.4
 
 
 @exported_from("skods.solvers")
@@ -48,9 +49,7 @@ class PDSP(Solver):
     def _prepare(self, problem: Problem, n_solves: int) -> Problem:
         if not allows_working_set(problem):
             return problem.with_gram(problem.gram.whole())
-        gram = problem.gram.base if isinstance(problem.gram, RepeatedGram) else problem.gram
-        # Forming all of a narrow A is cheaper than choosing among its columns time and again.
-        if gram.is_linear and gram.size <= 64 + 4 * n_solves:
+        if _is_narrow(problem.gram, n_solves):
             return problem.with_gram(problem.gram.restrict(np.arange(problem.size)))
         return problem
 
@@ -62,10 +61,16 @@ class PDSP(Solver):
         self, problem: Problem, start: Point, alphas: Array, run: Run
     ) -> Iterator[list[Point]]:
         problem, solve, batch = problem.at(alphas[0]), _route_along, 1
-        if is_polyhedral(problem):
+        if problem.is_polyhedral and has_few_ranks(problem):
             solve, batch = trace, max(1, min(_ALPHAS_IN_A_PASS, _MOST_ENTRIES // problem.size))
         found = solve_on_working_sets(problem, problem.adopt(start), alphas, run, solve, batch)
         return takewhile(lambda points: points[0].residual <= run.tol, found)
+
+
+def _is_narrow(gram: Gram, n_solves: int) -> bool:
+    """Whether forming all of A is cheaper than choosing among its columns time and again."""
+    gram = gram.base if isinstance(gram, RepeatedGram) else gram
+    return gram.is_linear and gram.size <= 64 + 4 * n_solves
 
 
 def _route(problem: Problem, start: Point, run: Run, target: float, finish: Finish) -> Point:
@@ -76,23 +81,21 @@ def _route(problem: Problem, start: Point, run: Run, target: float, finish: Fini
     best = finish.at_once(problem, start, run, target)
     if best.residual <= target:
         return best
-    steps = (RestartedIteration if problem.gram.is_linear else NonLinearIteration)(problem, start)
-    budget, near = finish.first_budget(problem), finish.near
-    while True:
+    first = RestartedIteration if problem.gram.is_linear else NonLinearIteration
+    steps: Iteration = first(problem, start)
+    budget = STALLED if is_well_conditioned(problem) else CHECKED_EVERY
+    near = min(finish.near, start.residual / 3)
+    while not (best.residual <= target or run.is_over or steps.has_diverged):
         point = steps.run(run, max(target, near), budget)
         if point.residual <= target or run.settled:
             return point
-        best = best_of(best, point, finish.after(steps, run, target, point.residual <= near))
-        if (
-            best.residual <= target
-            or run.is_over
-            or (steps.has_diverged and problem.gram.is_linear)
-        ):
-            return best
-        if point.residual <= near:
+        is_near = point.residual <= near
+        best = best_of(best, point, finish.after(steps, run, target, is_near))
+        if is_near:
             near = point.residual / 3
-        else:
+        elif best.residual > target:
             steps, budget = _stronger(steps, best), 3 * budget
+    return best
 
 
 def _stronger(steps: Iteration, best: Point) -> Iteration:
@@ -102,8 +105,7 @@ def _stronger(steps: Iteration, best: Point) -> Iteration:
         if problem.penalty.may_be_infinite and steps.n_steps > STALLED:
             _raise_if_infeasible(problem, best)
         return steps.renewed(best)
-    # Preconditioning takes about as long to set up as a step for each row of its matrix.
-    can_pay = problem.gram.apply_kernel and steps.n_steps >= DR * problem.gram.spectrum_size
+    can_pay = problem.gram.apply_kernel and steps.n_steps >= _SET_UP * problem.gram.spectrum_size
     if can_pay and isinstance(steps, RestartedIteration):
         return PreconditionedIteration(problem, steps.point, steps.n_steps)
     return steps
@@ -124,9 +126,9 @@ def _raise_if_infeasible(problem: Problem, point: Point) -> None:
 
 
 def _route_along(
-    problem: Problem, point: Point, alphas: Array, run: Run, target: float
-) -> Iterator[tuple[Array, Array]]:
-    finish = Finish(problem, is_on_path=alphas.size > 1)
+    problem: Problem, start: Point, alphas: Array, run: Run, target: float
+) -> Iterator[Pair]:
+    finish, point = Finish(problem, is_on_path=alphas.size > 1), start
     for alpha in alphas:
         if alpha != problem.alpha:
             problem = problem.at(alpha)

@@ -14,6 +14,9 @@ from .._utils.typing import Array
 from .._utils.vectors import dot, greatest
 from ..penalties._term import Term
 
+#: w and v.
+Pair = tuple[Array, Array]
+
 # A yardstick under this share of the largest entry would ask for more than float64 holds.
 _FINEST = 1e-6
 
@@ -91,6 +94,11 @@ class Problem:
     @property
     def size(self) -> int:
         return self.b.size
+
+    @property
+    def is_polyhedral(self) -> bool:
+        """Whether it is a linear programme."""
+        return bool(self.gram.is_linear and self.penalty.polytope() and self.constraint.polytope())
 
     def restrict(self, columns: Array) -> Problem:
         """The problem with both w and v held at zero outside the sorted ``columns``."""
@@ -170,7 +178,7 @@ class Problem:
         return max(excess, self._misalignment(penalty, w, subgradient))
 
     def _misalignment(self, term: Term, x: Array, z: Array) -> float:
-        return 0.0 if term.is_even else term.misalignment(x, z, self.gram.scales)
+        return term.misalignment(x, z, self.gram.scales) if term.is_uneven else 0.0
 
     def _prox_residual(self, w: Array, subgradient: Array) -> float:
         """Zero exactly when ``subgradient`` is a subgradient of the penalty at ``w``.
@@ -219,6 +227,8 @@ class Problem:
         return Problem(gram, self.b, *terms, self.alpha, self.inherited_units)
 
     def at(self, alpha: float) -> Problem:
+        if alpha == self.alpha:
+            return self
         return Problem(self.gram, self.b, self.penalty, self.constraint, float(alpha), self.units)
 
 

@@ -11,22 +11,22 @@ import numpy as np
 
 from .._utils.typing import Array
 from ..penalties._term import Term
-from ._problem import InfeasibleError, Point, Problem, balancing_step
+from ._problem import InfeasibleError, Pair, Point, Problem, balancing_step
 from ._run import Run
 
-#: Given a restricted problem, a start, some alphas and a residual to reach: a pair (w, v) for each.
-BlockSolver = Callable[[Problem, Point, Array, Run, float], Iterator[tuple[Array, Array]]]
+#: From a restricted problem, a start, some alphas and the residual to reach: a pair at each alpha.
+#: The problem and the start are at the first alpha. It may stop early, unless there is only one.
+BlockSolver = Callable[[Problem, Point, Array, Run, float], Iterator[Pair]]
 
 # A round adds the columns that object and some runners-up, but at most about as many as the
 # support holds. Wider designs get more of both, because another pass over them costs more.
 _RUNNERS_UP = 16
 _LARGEST_STEP = 32
 _MOST_EXTRA = 300
-# Pruning stops after so many rounds, so that the set only grows and the rounds must end.
+# Pruning stops after so many rounds at one alpha, so that the set only grows and the rounds end.
 _PRUNINGS = 12
-# While the set grows, this residual is enough if a check costs less than so many products on the set.
+# While the set grows, this residual will do if a check costs under so many products on the set.
 _ROUGH, _CHEAP_CHECK = 1e-2, 64
-RU = 1
 
 
 def allows_working_set(problem: Problem) -> bool:
@@ -38,64 +38,57 @@ def solve_on_working_sets(
 ) -> Iterator[list[Point]]:
     """The solutions at the ``alphas``, some at a time. One that misses the tolerance is the last.
 
-    One pass over X checks a ``batch`` of them. A set serves for as long as they pass.
+    One pass over X checks a ``batch`` of them, and a set serves for as long as they pass.
     """
     takes_all = problem.gram.apply_kernel is not None or not allows_working_set(problem)
-    inside, rounds, growing = essential(problem, point) | takes_all, 0, True
+    inside, rounds, has_grown = essential(problem, point) | takes_all, 0, True
     if not takes_all:
         grow(problem, point, inside)
     while True:
-        if growing:
+        if has_grown:
             columns = _whole_groups(problem, inside)
             block = problem if takes_all else problem.restrict(columns)
-        is_part, run.settled, rounds = columns.size < problem.size, False, rounds + 1
-        rough = (
-            growing
-            and is_part
-            and alphas.size == 1
-            and point.residual > _ROUGH
-            and problem.gram.cost < _CHEAP_CHECK * block.gram.cost
-        )
-        pairs = solve(
-            block if block.alpha == problem.alpha else block.at(problem.alpha),
-            point.restrict(columns),
-            alphas,
-            run,
-            _ROUGH if rough else run.tol / 2,
-        )
+        is_rough = has_grown and alphas.size == 1 and _rough_will_do(problem, block, point)
+        run.settled, rounds = False, rounds + 1
+        target = _ROUGH if is_rough else run.tol / 2
+        pairs = solve(block, point.restrict(columns), alphas, run, target)
+        failed: list[Point] = []
         try:
-            while points := _checked(problem, alphas, columns, list(islice(pairs, batch))):
+            while not failed:
+                if not (points := _checked(problem, alphas, columns, list(islice(pairs, batch)))):
+                    return
                 run.note(points[0].residual)
-                passed = list(takewhile(lambda x: x.residual <= run.tol, points))
+                passed = list(takewhile(lambda found: found.residual <= run.tol, points))
+                failed = points[len(passed) :]
                 if passed:
                     yield passed
                     alphas, rounds = alphas[len(passed) :], 0
-                if len(passed) < len(points):
-                    break
-            else:
-                return
         except InfeasibleError as error:
             w, ray = (embed(x, columns, problem.size) for x in (error.w, error.ray))
-            _admit_cures(problem.at(alphas[0]), w, ray, inside)
-            growing = True
+            problem = problem.at(alphas[0])
+            _admit_cures(problem, w, ray, inside)
+            point, has_grown = problem.adopt(point), True
             continue
 
-        problem, point = problem.at(alphas[0]), points[len(passed)]
-        growing = is_part and run.remaining > 0 and grow(problem, point, inside)
-        if not (growing or (rough and run.remaining > 0)):
+        problem, point = problem.at(alphas[0]), failed[0]
+        has_grown = columns.size < problem.size and grow(problem, point, inside)
+        if run.remaining <= 0 or not (has_grown or is_rough):
             yield [point]
             return
-        if growing and rounds < _PRUNINGS:
+        block = block.at(problem.alpha)
+        if has_grown and rounds < _PRUNINGS:
             _prune(problem, point, columns, inside)
-        if growing and len(points) > len(passed) + 1 and not RU:
-            grow(problem.at(alphas[len(points) - len(passed) - 1]), points[-1], inside)
-        if growing and batch > 1 and RU:
-            count = int(RU * (60 + np.count_nonzero(point.w) // 4))
-            admit(problem.constraint.priority(points[-1].correlations), count, inside)
-            admit(problem.penalty.priority(points[-1].subgradient), count, inside)
+        if alphas.size > 1:  # what the next alphas will probably need
+            count = 4 * _RUNNERS_UP + int(np.count_nonzero(point.w)) // 4
+            _admit_nearest(problem, failed[-1], count, inside)
 
 
-def _checked(problem: Problem, alphas: Array, columns: Array, pairs: list) -> list[Point]:
+def _rough_will_do(problem: Problem, block: Problem, start: Point) -> bool:
+    may_grow = block.size < problem.size and start.residual > _ROUGH
+    return may_grow and problem.gram.cost < _CHEAP_CHECK * block.gram.cost
+
+
+def _checked(problem: Problem, alphas: Array, columns: Array, pairs: list[Pair]) -> list[Point]:
     embedded = np.zeros((len(pairs), 2, problem.size))
     if pairs:
         embedded[:, :, columns] = pairs
@@ -122,7 +115,11 @@ def _prune(problem: Problem, point: Point, old_columns: Array, inside: Array) ->
     """Drop old columns that are at zero and far from both bounds."""
     kept = essential(problem, point)
     inside[old_columns] = kept[old_columns]
-    count = _RUNNERS_UP + int(np.count_nonzero(kept)) // 10
+    _admit_nearest(problem, point, _RUNNERS_UP + int(np.count_nonzero(kept)) // 10, inside)
+
+
+def _admit_nearest(problem: Problem, point: Point, count: int, inside: Array) -> None:
+    """Add so many of the columns that are nearest to each of the two bounds."""
     admit(problem.constraint.priority(point.correlations), count, inside)
     admit(problem.penalty.priority(point.subgradient), count, inside)
 

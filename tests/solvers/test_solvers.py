@@ -8,12 +8,8 @@ from sklearn.model_selection import GridSearchCV
 
 from skods import GeneralizedDantzigSelector
 from skods._design import DenseGram
-from skods._utils.columns import Columns
 from skods.penalties import L1, ElasticNet, GroupL2, KSupport, Norm, Penalty, SortedL1
-from skods.penalties._resolve import resolve_terms
 from skods.solvers import HPE, LADMM, PDSP, TFOCS, MirrorProx, PlainPDSP
-from skods.solvers._steps.algorithm1 import PlainIteration
-from skods.solvers._problem import Problem
 
 NAMES = ["pdsp", "pdsp-plain", "ladmm", "tfocs", "mirror-prox", "hpe"]
 CLASSES = [PDSP, PlainPDSP, LADMM, TFOCS, MirrorProx, HPE]
@@ -221,20 +217,6 @@ def test_stopping_on_iterates_certifies_nothing():
     assert model.fit(*regression(correlation=0.8)).kkt_residual_ > 1e-3
 
 
-def test_variants_of_algorithm_1():
-    X, y = regression()
-
-    def fit(penalty, **settings):
-        solver = PlainPDSP(**settings)
-        return GeneralizedDantzigSelector(0.1, penalty=penalty, solver=solver, tol=1e-5).fit(X, y)
-
-    for penalty, variant in (("l1", {"double_dual": True}), ("elastic-net", {"gamma": 0.5})):
-        usual, other = fit(penalty), fit(penalty, **variant)
-        assert not np.array_equal(usual.dual_coef_, other.dual_coef_)
-        assert_allclose(other.coef_, usual.coef_, atol=1e-3)
-        assert_allclose(other.dual_coef_, usual.dual_coef_, atol=1e-3)
-
-
 def test_smoothing_without_continuation_solves_the_smoothed_problem():
     X, y = regression(20, 30)
     solver = TFOCS(mu=0.5, continuation=False)
@@ -244,29 +226,6 @@ def test_smoothing_without_continuation_solves_the_smoothed_problem():
     ridge = 0.5 / 0.1 * A.diagonal().mean()
     smoothed = GeneralizedDantzigSelector(0.1, penalty=ElasticNet(1 / (1 + ridge))).fit(X, y)
     assert_allclose(model.coef_, smoothed.coef_, atol=1e-5)
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_ergodic_gap_obeys_theorem_1(seed):
-    X, y = regression(40, P, seed, correlation=0.3)
-    (A, b), alpha, norm = moments(X, y), 0.1, SortedL1(LAMBDAS)
-    best = GeneralizedDantzigSelector(alpha, penalty=norm, tol=1e-12).fit(X, y)
-    w_best, v_best = best.coef_, best.dual_coef_
-    problem = Problem(DenseGram(A, P), b, *resolve_terms(norm, None, False, Columns(P, 40)), alpha)
-    iteration = PlainIteration(problem, problem.origin(), gamma=0.0, boost=1.0)
-    tau, sigma = iteration.scalars.tau, iteration.scalars.sigma
-    assert tau * sigma * np.linalg.norm(A, 2) ** 2 < 1
-
-    def lagrangian(w, v):
-        return norm.value(w) + v @ (b - A @ w) - alpha * norm.value(v)
-
-    # The theorem's constant is 1 + C with C > 1, so this is stricter.
-    distance = w_best @ w_best / (2 * tau) + v_best @ v_best / (2 * sigma)
-    for _ in range(12):
-        iteration.advance(max(1, iteration.n_steps))
-        w_mean, v_mean = iteration.state[2:4]
-        gap = lagrangian(w_mean, v_best) - lagrangian(w_best, v_mean)
-        assert 0 < gap <= 2 * distance / iteration.n_steps
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -14,7 +14,7 @@ from scipy.linalg import lapack
 
 from ..._utils.typing import Array
 from ..._utils.vectors import dot, squared_distance
-from ...penalties._face import Face
+from ...penalties._term import Face
 from .._problem import Point, Problem, best_of
 from .._run import Run
 from .faces import on_faces, solved

@@ -55,7 +55,7 @@ def can_model(problem: Problem) -> bool:
         return False
     if f.membership is None or g.membership is None:
         return bool(f.kinks() and g.polytope())
-    are_weighted = hasattr(f, "weights") and hasattr(g, "weights")
+    are_weighted = f.group_weights is not None and g.group_weights is not None
     is_plain = not (f.positive or f.free.size or g.free.size)
     return is_plain and are_weighted and np.array_equal(f.membership, g.membership)
 
@@ -148,11 +148,12 @@ class _SizeModel(Model):
     def __init__(self, problem: Problem, point: Point) -> None:
         terms = problem.penalty, problem.constraint
         self.labels: Array = problem.penalty.membership  # type: ignore[assignment]
-        self.weights = np.array([term.weights for term in terms])  # type: ignore[attr-defined]
-        self.norms = _norm_of_sizes(terms[0]), _norm_of_sizes(terms[1])
+        self.weights = np.array([term.group_weights for term in terms])
+        count = self.weights.shape[1]
+        self.norms = _norm_of_sizes(terms[0], count), _norm_of_sizes(terms[1], count)
         levels = self.norms[0].levels
         self._bound = float(levels[levels > 0][-1])
-        self._both = np.concatenate([self.labels, self.labels + self.weights.shape[1]])
+        self._both = np.concatenate([self.labels, self.labels + count])
         self._measure(point)
         #: The change in a pair for a unit of each size, and the turn for a unit of gradient.
         self.axes = self._directions
@@ -270,8 +271,8 @@ def _repeated_responses(matrix: Array, yields: Array) -> Array:
     return responses
 
 
-def _norm_of_sizes(term: Term) -> Polytope:
-    ones = np.ones(term.weights.size)  # type: ignore[attr-defined]
+def _norm_of_sizes(term: Term, count: int) -> Polytope:
+    ones = np.ones(count)
     if not isinstance(term, OrderedTerm):
         return Polytope(ones, ones)
     return Polytope(term.lambdas, ones, int(np.count_nonzero(term.lambdas > term.lambdas[-1])))

@@ -6,6 +6,6 @@ slightly different right-hand sides. Pivoting removes that difference, and merge
 cluster whenever the pattern would stop being optimal.
 """
 
-from .crossover import can_pivot, is_polyhedral, most_pivots, pivot, trace
+from .crossover import can_pivot, most_pivots, pivot, trace
 
-__all__ = ["can_pivot", "is_polyhedral", "most_pivots", "pivot", "trace"]
+__all__ = ["can_pivot", "most_pivots", "pivot", "trace"]

@@ -11,7 +11,7 @@ from ..._design import DenseGram
 from ..._utils.typing import Array
 from ..._utils.vectors import combine_rows
 from ...penalties._term import Polytope
-from .._problem import Point, Problem
+from .._problem import Pair, Point, Problem
 from .._run import WORK_BETWEEN_CHECKS, Run
 from .events import Scratch
 from .homotopy import ARRIVED, PAUSED, SCHEDULE, UNBOUNDED, follow
@@ -21,14 +21,8 @@ from .start import Pattern, enter_face, expand, matching_patterns, sums_by_rank,
 _ROUNDING = 1e-13
 
 
-def is_polyhedral(problem: Problem) -> bool:
-    """Whether it is a linear programme."""
-    terms = problem.penalty, problem.constraint
-    return problem.gram.is_linear and all(term.polytope() for term in terms)
-
-
 def can_pivot(problem: Problem) -> bool:
-    return is_polyhedral(problem) and isinstance(problem.gram, DenseGram)
+    return problem.is_polyhedral and isinstance(problem.gram, DenseGram)
 
 
 def most_pivots(size: int) -> int:
@@ -51,10 +45,8 @@ def pivot(problem: Problem, start: Point, run: Run, max_pivots: int) -> Point:
     return point
 
 
-def trace(
-    problem: Problem, start: Point, alphas: Array, run: Run, target: float
-) -> Iterator[tuple[Array, Array]]:
-    """The vertices at the ``alphas``, of which the first is the problem's, while the pivots go well.
+def trace(problem: Problem, start: Point, alphas: Array, run: Run, target: float) -> Iterator[Pair]:
+    """The vertices at the ``alphas``, from the problem's own on, while the pivots go well.
 
     Dividing w and b by alpha fixes the constraint's bounds. The path is then one long shift of b.
     """

@@ -116,6 +116,8 @@ def _follow(
             move_slot(w, k - 1, freed)
             move_slot(v, k - 1, freed)
             continue
+        if k + 1 >= len(inverse):
+            return STUCK, pivots, length
         parent = split(side, effects[which * size :], splitting, rooms[which].chosen, k)
         cluster_sums(w, w.image[k, :size], column)
         cluster_sums(v, w.image[k, size:], column)
@@ -145,7 +147,7 @@ class QuadraticPivots:
         positive: tuple[bool, bool],
     ) -> None:
         size, first = scales.size, 0
-        capacity = 2 * size + 1  # no side has more clusters than entries
+        capacity = 2 * size + 2
         self._effects, self._levels = effects.copy(), norms[1].levels
         self._effects.flat[:: 2 * size + 1] -= ridges
         self._magnitude, speed = np.zeros(capacity), np.zeros(capacity)

@@ -1,1 +1,1 @@
-"""The paper's iteration, in ``algorithm1.py``, and the forms of it that the default solver takes."""
+"""The paper's iteration, in ``algorithm1.py``, and the default solver's forms of it."""

@@ -7,13 +7,36 @@ import math
 from ..._utils.jit import kernel
 from ..._utils.typing import Array
 from ..._utils.vectors import mix3
-from .iteration import Scalars
+from .._problem import Problem
+from .iteration import Scalars, SolverLoop
 
-#: The scalars of a restarted loop. Its steps are ``length / balance`` for w and ``length * balance``
+#: What a restarted loop keeps. Its steps are ``length / balance`` for w, and ``length * balance``
 #: for v. ``age`` counts the steps since the last restart, which had ``first_error``.
-RESTART_SCALARS = "length", "balance", "first_balance", "age", "total", "first_error", "last_error"
+RESTART_SCALARS = (
+    "length",
+    "balance",
+    "first_balance",
+    "age",
+    "total",
+    "n_relaxed",
+    "first_error",
+    "last_error",
+)
 
 _SHORTEST_EPOCH = 6
+# Anchoring halves the speed unless the iterates spiral, as they do between two polytopes. Elsewhere
+# so many first steps are only over-relaxed, by this factor.
+_RELAXED_STEPS, _RELAXATION = 600, 1.7
+
+
+def first_scalars(loop: SolverLoop, problem: Problem, length: float) -> Scalars:
+    spirals = problem.penalty.polytope() and problem.constraint.polytope()
+    return loop.new_scalars(
+        length=length,
+        balance=problem.balance,
+        first_balance=problem.balance,
+        n_relaxed=0 if spirals else _RELAXED_STEPS,
+    )
 
 
 @kernel
@@ -37,6 +60,8 @@ def anchored_step(
     keep, length = scalars.age / (scalars.age + 1.0), 2.0
     if restarts:
         keep, length, scalars.age = 1.0, 1.0, 0.0
+    elif scalars.total <= scalars.n_relaxed:
+        keep, length = 1.0, _RELAXATION
     mix3(current, keep * length, stepped, keep * (1.0 - length), current, 1.0 - keep, anchor)
     return restarts
 

@@ -123,7 +123,7 @@ class Iteration:
         )
 
     def run(self, run: Run, target: float, max_steps: float = math.inf) -> Point:
-        """Step until the residual is at most ``target``, or there have been ``max_steps`` in all."""
+        """Step until the residual is at most ``target``, or up to ``max_steps`` in all."""
         problem = self.problem
         longest = max(1, int(WORK_BETWEEN_CHECKS / (problem.gram.cost + 100 * problem.size)))
         while self.n_steps < max_steps and not (run.is_over or self.has_diverged):

@@ -11,9 +11,9 @@ import numpy as np
 from ..._design import Gram
 from ..._design.operator import product_kernel
 from ..._utils.typing import Array
-from ..._utils.vectors import assign, combine_rows, dot, dot_rows, mix, mix3
+from ..._utils.vectors import assign, dot, mix, mix3
 from .._problem import Point, Problem
-from .halpern import RESTART_SCALARS, anchored_step, rebalance
+from .halpern import RESTART_SCALARS, anchored_step, first_scalars, rebalance
 from .iteration import Function, Iteration, Operands, Scalars, has_settled, solver_loop
 
 # The geometric mean of the two steps, for standardised columns. Anything from 1 to 5 does well.
@@ -27,21 +27,26 @@ def _resolve(spectrum: Array, z: Array, out: Array) -> None:
     Each row of ``spectrum`` is an eigenvector of B, and then its eigenvalue. With several targets,
     B acts on each one's entries alike.
     """
-    rank, size, half = len(spectrum), spectrum.shape[1] - 1, z.size // 2
-    width, pair, along = half // size, np.empty((2, size)), np.empty((2, rank))
+    size = spectrum.shape[1] - 1
+    width = z.size // (2 * size)
+    room = np.zeros((4, size))
+    x, y, out_x, out_y = room[0], room[1], room[2], room[3]
     for target in range(width):
-        for side in range(2):
+        for j in range(size):
+            x[j], y[j] = z[j * width + target], z[(size + j) * width + target]
+            out_x[j] = out_y[j] = 0.0
+        for i in range(len(spectrum)):
+            vector, value, along_x, along_y = spectrum[i], spectrum[i, size], 0.0, 0.0
             for j in range(size):
-                pair[side, j] = z[side * half + j * width + target]
-            dot_rows(spectrum, pair[side], along[side])
-        for i in range(rank):
-            value, x, y = spectrum[i, size], along[0, i], along[1, i]
+                along_x += vector[j] * x[j]
+                along_y += vector[j] * y[j]
             gain = value / (1.0 + value * value)
-            along[0, i], along[1, i] = gain * (y - value * x), -gain * (x + value * y)
-        for side in range(2):
-            combine_rows(spectrum, along[side], pair[side])
+            for_x, for_y = gain * (along_y - value * along_x), -gain * (along_x + value * along_y)
             for j in range(size):
-                out[side * half + j * width + target] = pair[side, j]
+                out_x[j] += for_x * vector[j]
+                out_y[j] += for_y * vector[j]
+        for j in range(size):
+            out[j * width + target], out[(size + j) * width + target] = out_x[j], out_y[j]
 
 
 def _spectrum(gram: Gram, length: float) -> Array:
@@ -102,6 +107,7 @@ class PreconditionedIteration(Iteration):
     loop = _loop
 
     def __init__(self, problem: Problem, start: Point, n_steps: int = 0) -> None:
+        """It counts on from the ``n_steps`` that came before."""
         super().__init__(problem, start)
         self.n_steps = n_steps
         length, balance = _STEP_LENGTH / problem.gram.mean_diagonal, problem.balance
@@ -110,7 +116,7 @@ class PreconditionedIteration(Iteration):
         pair, slopes = self._rebase()
         steps = np.repeat([length / balance, length * balance], problem.size)
         self.state[:6], self.state[1:4] = pair, pair + steps * slopes
-        self.scalars = self.loop.new_scalars(length=length, balance=balance, first_balance=balance)
+        self.scalars = first_scalars(self.loop, problem, length)
 
     def _rebase(self) -> Array:
         point, rows = self.point, self.state[6:].reshape(4, -1)

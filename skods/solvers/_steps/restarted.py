@@ -9,7 +9,7 @@ import numpy as np
 from ..._utils.typing import Array
 from ..._utils.vectors import assign, dot, mix, mix3
 from .._problem import Point, Problem
-from .halpern import RESTART_SCALARS, anchored_step, rebalance
+from .halpern import RESTART_SCALARS, anchored_step, first_scalars, rebalance
 from .iteration import STALLED, Function, Iteration, Operands, Scalars, has_settled, solver_loop
 
 
@@ -62,9 +62,7 @@ class RestartedIteration(Iteration):
         super().__init__(problem, start)
         row = np.concatenate([start.w, start.v, problem.b - start.correlations, start.subgradient])
         self.state = np.tile(row, (4, 1))
-        self.scalars = self.loop.new_scalars(
-            length=self._step_length(), balance=problem.balance, first_balance=problem.balance
-        )
+        self.scalars = first_scalars(self.loop, problem, self._step_length())
 
     def _step_length(self) -> float:
         return 1 / self.problem.gram.norm
