@@ -1,13 +1,13 @@
 """A certified answer is right, whatever the weights, signs, units and copies."""
 
+import os
 import warnings
+from collections import Counter
 from contextlib import suppress
 
 import cvxpy as cp
 import numpy as np
 import pytest
-from hypothesis import assume, given
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from reference import conic_form, eight_columns, moments
 from sklearn.datasets import load_breast_cancer
@@ -132,6 +132,9 @@ def judge(seed):
     return "optimal"
 
 
-@given(st.integers(0, 2**32 - 1))
-def test_certified_answers_are_optimal(seed):
-    assume(judge(seed) != "warned")
+def test_certified_answers_are_optimal():
+    """A solver could pass `judge` by warning every time, so few cases may end that way."""
+    count = 2 * int(os.environ.get("SKODS_EXAMPLES", "60"))
+    endings = Counter(map(judge, range(count)))
+    assert endings["warned"] <= 0.1 * count
+    assert endings["optimal"] >= 0.6 * count
