@@ -46,15 +46,16 @@ def _warn_of_infinite_intervals(run: Debiasing, columns: Array) -> None:
 def _warn_of_bias(run: Debiasing) -> None:
     leak = float(np.median(run.leaks or [0.0]))
     if leak > 1.3 * LEAK:
-        cause, remedy = f"alpha={run.alpha} is", "Lower alpha"
+        cause, remedy = f"alpha={run.alpha} is too large", "Lower alpha, or use"
         if run.alpha is None:
-            cause = f"With only {run.response.n_samples:g} rows for these columns, the fit is"
-            remedy = "Use fewer columns"
+            cause = (
+                f"For only {run.response.n_samples:g} rows, the columns are too many or too alike"
+            )
+            remedy = "Keep fewer columns, or use"
         warn(
-            f"{cause} too coarse to remove the bias: a typical column's direction still correlates "
-            f"{leak:.2f} with another column. A signal that the starting model missed leaves a "
-            f"bias, which the intervals ignore, so they may cover too seldom. {remedy}, or "
-            "CredibleSetSelector.",
+            f"{cause} to remove the bias: a typical column's direction still correlates {leak:.2f} "
+            "with another column. A signal that the starting model missed leaves a bias, which the "
+            f"intervals ignore, so they may cover too seldom. {remedy} CredibleSetSelector.",
             FDRWarning,
         )
 

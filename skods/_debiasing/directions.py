@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._design import Design, DesignGram, Gram
+from .._design import Design, DesignGram
 from .._design.gram import affordable_entries
 from .._fitting.solve import Settings
 from .._utils.typing import Array
@@ -18,6 +18,10 @@ from ..solvers._run import Solution
 #: A direction's leak is its largest correlation with another column. An effect that the starting
 #: model misses by t standard errors biases the test by at most t times the leak.
 LEAK = 0.13
+# A weight of this over alpha keeps a column out of its own fit, and lifts the bound on its
+# correlation. So all problems have the same A.
+_BARRING = 1e5
+_MOST_FITS, _LEAST_ALPHA = 4, 1e-5
 
 
 class Direction(NamedTuple):
@@ -44,29 +48,27 @@ class Directions:
 
     def find(self, column: int, solves: list[Solve]) -> Direction:
         """It adds its solves to the list."""
-        design, settings = self._design, self._settings
-        others = np.delete(np.arange(design.n_features), column)
-        if not others.size:
-            return Direction(np.array([column]), np.ones(1), 0.0)
-        unit = 1.0 * (np.arange(design.n_features) == column)
-        b = (self._shared or DesignGram(design)).times(unit)[others]
-        gram = DesignGram(design, others) if self._shared is None else _Part(self._shared, others)
-        norm = L1Term(np.ones(others.size))
-        problem = Problem(gram, b, norm, norm.copy(), self._alpha or self._leak)
+        settings, gram = self._settings, self._shared or DesignGram(self._design)
+        is_own, alpha = np.arange(gram.size) == column, self._alpha or self._leak
+        b, norm = gram.times(1.0 * is_own), L1Term(np.where(is_own, _BARRING / alpha, 1.0))
+        problem = Problem(gram, b, norm, norm.copy(), alpha)
         problem = settings.solver._prepare(problem, 1)
         point = problem.origin()
-        # The first fit tells how much of the column is its own, and so scales the second's bound.
-        for _ in range(1 if self._alpha else 2):
+        # Each fit tells how much of the column is its own, and so scales the next one's bound. Two
+        # are enough, except for a column that others explain nearly all of.
+        for done in range(1, _MOST_FITS + 1):
             solution = settings.solver._solve(
                 problem, point, settings.tol, settings.max_iter, settings.progress
             )
             point = solution.point
             solves.append(Solve.of(solution))
             spread = math.sqrt(max(1 - point.w @ (b + point.correlations), 1e-16))
-            problem = problem.at(self._leak * spread)
+            leak = np.abs(point.correlations[~is_own]).max(initial=0.0) / spread
+            if self._alpha or (done > 1 and leak < 2 * self._leak):
+                break
+            problem = problem.at(max(self._leak * spread, _LEAST_ALPHA))
         used = np.flatnonzero(point.w)
-        leak = np.abs(point.correlations).max() / spread
-        return Direction(np.append(column, others[used]), np.append(1.0, -point.w[used]), leak)
+        return Direction(np.append(column, used), np.append(1.0, -point.w[used]), leak)
 
 
 class Solve(NamedTuple):
@@ -79,26 +81,3 @@ class Solve(NamedTuple):
     @classmethod
     def of(cls, solution: Solution) -> Solve:
         return cls(solution.steps, solution.point.residual, solution.converged)
-
-
-class _Part(Gram):
-    """A block of a formed A, without a copy."""
-
-    def __init__(self, whole: Gram, columns: Array) -> None:
-        super().__init__(columns.size, whole.max_rank, whole.cost)
-        self._whole, self._columns = whole, columns
-
-    @property
-    def diagonal(self) -> Array:
-        return self._whole.diagonal[self._columns]
-
-    def times(self, x: Array) -> Array:
-        padded = np.zeros(self._whole.size)
-        padded[self._columns] = x
-        return self._whole.times(padded)[self._columns]
-
-    def restrict(self, columns: Array) -> Gram:
-        return self._whole.restrict(self._columns[columns])
-
-    def whole(self) -> Gram:
-        return self._whole.restrict(self._columns)

@@ -59,6 +59,7 @@ def test_storage_workers_and_columns_do_not_matter(data, capsys):
     assert one.get_support(indices=True).tolist() == [1]
 
 
+@pytest.mark.filterwarnings("ignore:Neighbouring rows")
 @pytest.mark.parametrize("is_clustered", [False, True])
 def test_frequencies_are_repeats(data, is_clustered):
     (X, y), counts = data, np.random.default_rng(1).integers(0, 4, 150)
@@ -103,6 +104,13 @@ def test_summary_with_factors(data):
     assert_allclose(model.effects_[3:], [np.nan, peer.params["sex[T.m]"]])
     assert_array_equal(model.summary("set").index, table.index[:2])
     assert b"_debiasing" not in pickle.dumps(model)
+
+
+@pytest.mark.parametrize("p", [1, 2, 9])
+def test_a_tiny_alpha_gives_the_directions_of_least_squares(data, p):
+    X, y = data[0][:, :p], data[1]
+    effects = [DebiasedDantzigSelector(alpha=alpha).fit(X, y).effects_ for alpha in (0, 1e-6)]
+    assert_allclose(*effects, atol=1e-5)
 
 
 def test_y_without_noise(data):

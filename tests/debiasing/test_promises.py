@@ -53,7 +53,6 @@ def test_rare_columns_that_miss_a_long_tail_are_no_discoveries():
     assert np.mean(found) <= 0.1
 
 
-@pytest.mark.filterwarnings("ignore:The interval is infinite")
 def test_a_near_copy_does_not_take_the_credit():
     rng, wrong = np.random.default_rng(0), 0
     for _ in range(40):
