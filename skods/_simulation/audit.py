@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import math
+import re
 import time
 import warnings
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -23,6 +26,9 @@ from .._utils.typing import Array, Matrix, exported_from
 from .._utils.warnings import FDRWarning, warn
 from ..metrics import false_discovery_proportion, power
 from .responses import ResponseModel
+
+#: A category and a message for each kind of warning.
+_Cautions = dict[str, tuple[type[Warning], str]]
 
 
 @exported_from("skods")
@@ -78,7 +84,8 @@ def simulate_fdr(
     copy of one counts as false: drop duplicate columns first if you would accept either.
 
     A credible set or a group is one discovery, which is true if it holds a signal. The selector's
-    covariates get no signals, and are not scored.
+    covariates get no signals, and are not scored. Its `FDRWarning` is silenced, and each other kind
+    of warning is given once, with a count.
 
     Parameters
     ----------
@@ -158,7 +165,10 @@ def simulate_fdr(
             selector, X, y, coef[: features.n_given] != 0, int(rng.integers(2**31 - 1))
         )
 
-    scores, by_repeat = zip(*Parallel(n_jobs=n_jobs)(repeat() for _ in range(n_repeats)))
+    with warnings.catch_warnings():  # threads could restore the filters in the wrong order
+        results = Parallel(n_jobs=n_jobs)(repeat() for _ in range(n_repeats))
+    scores, by_repeat, cautions = zip(*results)
+    _warn_once_each(cautions)
     proportions, powers, times = np.array(scores).T
     if count == units.size:
         proportions[:] = np.nan
@@ -212,9 +222,24 @@ def _mean_and_error(values: Array) -> tuple[float, float]:
     return float(values.mean()), float(values.std(ddof=1) / math.sqrt(values.size))
 
 
-def _score(selector: Any, X: Matrix, y: Array, signals: Array, seed: int) -> tuple[Any, list[int]]:
+def _warn_once_each(by_repeat: Sequence[_Cautions]) -> None:
+    counts = Counter(kind for cautions in by_repeat for kind in cautions)
+    for kind, count in counts.items():
+        category, message = next(cautions[kind] for cautions in by_repeat if kind in cautions)
+        warn(f"{message} (Like this in {count} of {len(by_repeat)} repeats.)", category)
+
+
+def _kind_of(message: str) -> str:
+    """Warnings of one kind begin alike, apart from their numbers."""
+    return " ".join(re.findall(r"[^\W\d]+", message)[:5])
+
+
+def _score(
+    selector: Any, X: Matrix, y: Array, signals: Array, seed: int
+) -> tuple[Any, list[int], _Cautions]:
     started = time.perf_counter()
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
         warnings.simplefilter("ignore", FDRWarning)  # what it would guess is being measured
         selected = _select(selector, X, y, seed)
     seconds = time.perf_counter() - started
@@ -225,7 +250,9 @@ def _score(selector: Any, X: Matrix, y: Array, signals: Array, seed: int) -> tup
             f"{np.shape(selected)}."
         )
     sizes = [len(found) for found in selected] if is_sets else [1] * np.count_nonzero(selected)
-    return (false_discovery_proportion(signals, selected), power(signals, selected), seconds), sizes
+    scores = false_discovery_proportion(signals, selected), power(signals, selected), seconds
+    cautions = {_kind_of(str(one.message)): (one.category, str(one.message)) for one in caught}
+    return scores, sizes, cautions
 
 
 def _select(selector: Any, X: Matrix, y: Array, seed: int) -> Any:

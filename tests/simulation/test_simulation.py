@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -91,3 +93,19 @@ def test_intercepts_set_class_shares_and_censoring():
     events = responses(X, amplitude=4, family="cox", intercept=np.log(1 / 4))[..., 1]
     assert events.mean() == pytest.approx(0.2, abs=0.01)
     assert responses(X, noise=lambda rng, n: rng.random((n, 4))).shape == (20, 1000, 4)
+
+
+def test_each_kind_of_warning_comes_once_with_a_count():
+    calls = []
+
+    def selector(X, y):
+        calls.append(y)
+        warnings.warn(f"The {len(calls)} best columns are hard to tell: {y[0]}.", stacklevel=1)
+        if len(calls) % 2:
+            warnings.warn("Something else.", RuntimeWarning, stacklevel=1)
+        return np.zeros(X.shape[1], bool)
+
+    with pytest.warns(Warning) as caught:
+        simulate_fdr(selector, np.random.default_rng(0).random((30, 8)), n_repeats=6)
+    assert [one.category for one in caught] == [UserWarning, RuntimeWarning]
+    assert "6 of 6 repeats" in str(caught[0].message) and "3 of 6" in str(caught[1].message)
