@@ -14,9 +14,8 @@ from ..._utils.typing import Array
 from ..._utils.vectors import in_use
 from ..prior import POPULATION, SIGNAL, entry_odds
 from ..statistics import Exact, Statistics
-from .kinship import Kinship
+from .kinship import Kinship, MixedModel, shrinkage_at
 from .rows import RowStatistics
-from .variances import MixedModel, shrinkage_at
 
 #: The background's variance is at most this many times the noise's.
 LARGEST_RATIO = 100.0
@@ -35,7 +34,7 @@ class BackgroundStatistics(Statistics):
     where the shrinkage s is ``ratio l / (1 + ratio l)``.
     """
 
-    learns = True
+    learns = hides_correlation = True
 
     def __init__(self, rows: RowStatistics, progress: Progress) -> None:
         presumed = min(rows.units.census[SIGNAL, POPULATION] * _PRESUMED_SHARE, _MOST_PRESUMED)
@@ -54,13 +53,16 @@ class BackgroundStatistics(Statistics):
 
     def _decompose(self, rows: RowStatistics) -> None:
         self._values, self._vectors = self.kinship.spectrum(rows)
+        #: The products of the columns of X with the eigenvectors.
         self._loadings: Array | None = None
         self._probed: tuple[Array, Array] | None = None
         self.is_rough = (
-            self.kinship.is_clustered or self._values.size * rows.diagonal.size > _MOST_KEPT
+            self.kinship.is_clustered or self._values.size * rows.design.n_features > _MOST_KEPT
         )
         if not self.is_rough:
-            self._loadings = np.ascontiguousarray(rows.products(self._vectors).T)
+            self._loadings = np.empty((rows.design.n_features, self._values.size))
+            for part in rows.batches(self._values.size):
+                self._loadings[:, part] = rows.design_products(self._vectors[part]).T
 
     def _along(self, vectors: Array) -> Array:
         """Rooted vectors' products with the eigenvectors."""
@@ -70,12 +72,16 @@ class BackgroundStatistics(Statistics):
         return (loadings.astype(self._vectors.dtype) @ self._vectors).astype(np.float64)
 
     def _loadings_of(self, columns: Array) -> Array:
+        rows, out = self.rows, np.empty((columns.size, self._values.size))
+        indicators = columns - rows.design.n_features
+        plain, marks = np.flatnonzero(indicators < 0), np.flatnonzero(indicators >= 0)
+        out[marks] = rows.indicator_products(self._vectors, indicators[marks]).T
         if self._loadings is not None:
-            return self._loadings[columns]
-        parts = (
-            self._along(self.rows.rooted(columns[part])) for part in self.rows.batches(columns.size)
-        )
-        return np.vstack([np.empty((0, self._values.size)), *parts])
+            out[plain] = self._loadings[columns[plain]]
+        else:
+            for part in rows.batches(plain.size):
+                out[plain[part]] = self._along(rows.rooted(columns[plain[part]]))
+        return out
 
     def _offset(self, rows: RowStatistics) -> Array:
         """As rooted outputs."""
@@ -137,6 +143,7 @@ class BackgroundStatistics(Statistics):
             diagonal = self._probe_diagonal()
         else:
             explained = np.einsum("ij,ij,j->i", self._loadings, self._loadings, self._shrinkage)
+            explained = np.append(explained, rows.indicator_squares(self._vectors, self._shrinkage))
             diagonal = (rows.diagonal - explained).clip(0)
         if self.kinship.is_clustered:
             # What the clusters miss inflates all scores alike, and the median shows by how much.
@@ -212,11 +219,14 @@ class BackgroundStatistics(Statistics):
         return self._trust * self._unit**2 * block
 
     def _cross(self, columns: Array) -> Array:
+        rows, shrunk = self.rows, self._loadings_of(columns) * self._shrinkage
         if self._loadings is None:
-            taken = self.rows.products(self._back(self._loadings_of(columns) * self._shrinkage))
+            taken = rows.products(self._back(shrunk))
         else:
-            taken = (self._loadings[columns] * self._shrinkage) @ self._loadings.T
-        return self._trust * self._unit**2 * (self.rows.cross(columns) - taken)
+            taken = np.hstack(
+                [shrunk @ self._loadings.T, rows.indicator_products(self._back(shrunk))]
+            )
+        return self._trust * self._unit**2 * (rows.cross(columns) - taken)
 
     def exact(self, columns: Array) -> Exact:
         rows: Any = self.rows

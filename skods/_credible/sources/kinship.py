@@ -1,10 +1,15 @@
-"""Z Z' / p, the covariance between rows that tiny effects of all columns bring."""
+"""Z Z' / p, the covariance between rows that tiny effects of all columns bring, and its ratio to
+the noise's, by restricted maximum likelihood."""
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import linalg
+from scipy.optimize import minimize_scalar
 
+from ..._utils.memory import require_memory
 from ..._utils.progress import Progress
 from ..._utils.typing import Array
 from .rows import RowStatistics
@@ -17,7 +22,8 @@ _NEGLIGIBLE = 1e-6
 
 
 class Kinship:
-    """It is held as a matrix between rows if they are few, and otherwise as a factor."""
+    """It is held as a matrix between rows if they are few. Otherwise its factor is Z itself, or the
+    sums of clusters."""
 
     def __init__(self, rows: RowStatistics, progress: Progress) -> None:
         design = rows.design
@@ -25,17 +31,34 @@ class Kinship:
         self.columns = columns = np.flatnonzero(design.column_scale)
         self._used = np.flatnonzero(design.rows.weights)
         self.is_clustered = min(columns.size, self._used.size) > MOST_DIMENSIONS
+        self._require_memory()
         self._matrix = self._factor = None
         if self.is_clustered:
             self._factor = _cluster_sums(rows, columns, self._used, progress)
-        elif columns.size < self._used.size:
-            self._factor = design.take(columns, self._used).T
-        else:
+        elif columns.size >= self._used.size:
             self._matrix = np.zeros((self._used.size,) * 2)
             for part in rows.batches(columns.size):
                 progress.check()
                 block = design.take(columns[part])[self._used]
                 self._matrix += block @ block.T
+
+    def _require_memory(self) -> None:
+        n, p = self._used.size, self.columns.size
+        side = min(n, p, MOST_DIMENSIONS)
+        # The matrix or factor, its weighted copy, and the eigensolver's space.
+        floats = 2 * side * n + 3 * side**2
+        if self.is_clustered:  # or the sample of the rows, all in single precision
+            floats = max(floats, p * _SKETCH_ROWS) // 2
+        remedy = "Set background=False, or use fewer rows."
+        require_memory(floats, f"The kinship of {n} rows", remedy)
+
+    def _new_factor(self, rows: RowStatistics) -> Array:
+        if self._factor is not None:
+            return self._factor.copy()
+        factor = np.empty((self.columns.size, self._used.size))
+        for part in rows.batches(self.columns.size):
+            factor[part] = rows.design.take(self.columns[part], self._used).T
+        return factor
 
     def spectrum(self, rows: RowStatistics) -> tuple[Array, Array]:
         """Eigenvalues and rooted eigenvectors (as rows), under the weights and the fixed part."""
@@ -45,9 +68,9 @@ class Kinship:
             square -= (square @ basis.T) @ basis
             square -= basis.T @ (basis @ square)
         else:
-            assert self._factor is not None
-            roots, basis = roots.astype(self._factor.dtype), basis.astype(self._factor.dtype)
-            factor = self._factor * roots
+            factor = self._new_factor(rows)
+            roots, basis = roots.astype(factor.dtype), basis.astype(factor.dtype)
+            factor *= roots
             for part in rows.batches(len(factor)):
                 factor[part] -= (factor[part] @ basis.T) @ basis
             square = factor @ factor.T
@@ -99,3 +122,52 @@ def _cluster_sums(rows: RowStatistics, columns: Array, used: Array, progress: Pr
         loadings /= np.linalg.norm(loadings) or 1.0
         row[:] = design.combine_columns(columns[members], loadings[None])[0, used]
     return factor
+
+
+class Variances(NamedTuple):
+    ratio: float
+    #: From the centre to the best coefficients, on the problem's columns.
+    step: Array
+    #: Minus twice the log likelihood, with all effects integrated out, up to a constant.
+    deviance: float
+
+
+def shrinkage_at(ratio: float, eigenvalues: Array) -> Array:
+    return 1 - 1 / (1 + ratio * eigenvalues)
+
+
+class MixedModel(NamedTuple):
+    """Some ``columns`` of the ``rows``, and what their centre leaves, background included."""
+
+    rows: RowStatistics
+    columns: Array
+    gram: Array
+    scores: Array
+    squares: float
+    #: The kinship's eigenvalues, and its eigenvectors' products with the columns and the residual.
+    values: Array
+    loadings: Array
+    along: Array
+
+    def at(self, ratio: float, ridges: Array) -> Variances:
+        rows, shrinkage = self.rows, shrinkage_at(ratio, self.values)
+        centre, q = rows.centre[:, self.columns], rows.n_outputs
+        matrix = self.gram - (self.loadings * shrinkage) @ self.loadings.T + np.diag(ridges + 1e-7)
+        products = self.scores - ridges * centre - (self.along * shrinkage) @ self.loadings.T
+        step = np.linalg.solve(matrix, products.T).T
+        squares = self.squares + float((ridges * centre**2).sum())
+        misfit = squares - (self.along**2 @ shrinkage).sum() - (step * products).sum()
+        if rows.degrees:
+            misfit = q * rows.degrees * np.log(max(misfit, 1e-14 * self.squares))
+        volume = np.linalg.slogdet(matrix)[1] - np.log(ridges).sum() - np.log1p(-shrinkage).sum()
+        return Variances(ratio, step, float(misfit + q * volume))
+
+    def likeliest(self, ridges: Array, ceiling: float) -> Variances:
+        def deviance(level: float) -> float:
+            return self.at(np.exp(level), ridges).deviance
+
+        grid = np.linspace(-14, np.log(ceiling), 12)
+        best = int(np.argmin([deviance(level) for level in grid]))
+        bounds = grid[max(best - 1, 0)], grid[min(best + 1, grid.size - 1)]
+        found = minimize_scalar(deviance, bounds=bounds, options={"xatol": 1e-3}).x
+        return self.at(float(np.exp(found)), ridges)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._storage import ALL
 from ..._utils.typing import Array
 from ..._utils.warnings import FDRWarning, warn
 from .rows import RowStatistics, canonical_axes
@@ -14,10 +15,15 @@ from .rows import RowStatistics, canonical_axes
 _MOST_REPEATS = 10
 # A combination of targets with less variance than this, relative to the most, is rounding error.
 _COLLINEAR = 1e-12
+# The share of noise in one combination of targets counts as at least this, relative to the most.
+_QUIETEST = 1e-6
 
 
 class LinearStatistics(RowStatistics):
     """After the columns of X come the indicators of single observations."""
+
+    #: Whether some combination of the targets has less noise than it is given.
+    lacks_noise = False
 
     def __init__(self, response: Any, prior_weights: Array) -> None:
         design, rows = getattr(response.design, "base", response.design), response.rows
@@ -44,9 +50,11 @@ class LinearStatistics(RowStatistics):
         )
         axes = canonical_axes(scores)
         self.mixing, self.learns = self.mixing @ axes, len(axes) > 1
+        #: How much of each output goes to each of the first ones, which were all of one size.
+        self._unwhitening = np.eye(len(axes))
         self.room = max(1, min(self.room, int(self.degrees) - 2 * (len(axes) - 1)))
         self._place(np.zeros((len(axes), self.diagonal.size)), 0.0)
-        self.scores = np.hstack([axes.T @ scores, self.residual[:, self._rows] * self._parts**0.5])
+        self.scores = np.hstack([axes.T @ scores, self.indicator_products(self.residual)])
 
     def _first_mixing(self) -> Array:
         """From outputs that are uncorrelated and have a sum of squares of 1, to the targets."""
@@ -93,10 +101,13 @@ class LinearStatistics(RowStatistics):
     def fitted(self, leads: Array) -> LinearStatistics:
         twin = super().fitted(leads)
         if self.n_outputs > 1:  # whiten by what is left, which is the noise
-            values, vectors = np.linalg.eigh(twin.residual @ twin.residual.T)
-            roots = np.sqrt(np.maximum(values / (values[-1] or 1.0), _COLLINEAR))
-            twin.mixing = twin.mixing @ (vectors * roots) @ vectors.T
-            twin._place((vectors / roots) @ vectors.T @ twin.centre, twin.offset)
+            residual, centre = self._unwhitening @ twin.residual, self._unwhitening @ twin.centre
+            values, vectors = np.linalg.eigh(residual @ residual.T)
+            shares = values / (values[-1] or 1.0)
+            twin.lacks_noise, roots = shares[0] < _QUIETEST, np.sqrt(shares.clip(_QUIETEST))
+            twin._unwhitening = (vectors * roots) @ vectors.T
+            twin.mixing = self.mixing @ np.linalg.solve(self._unwhitening, twin._unwhitening)
+            twin._place((vectors / roots) @ vectors.T @ centre, twin.offset)
         return twin
 
     def without_outliers(self) -> LinearStatistics | None:
@@ -116,8 +127,11 @@ class LinearStatistics(RowStatistics):
         scores[:, self.design.n_features :] -= self._within
         return scores
 
-    def products(self, vectors: Array) -> Array:
-        return np.hstack([super().products(vectors), vectors[:, self._rows] * self._parts**0.5])
+    def indicator_products(self, vectors: Array, indicators: Array | slice = ALL) -> Array:
+        return vectors[:, self._rows[indicators]] * self._parts[indicators] ** 0.5
+
+    def indicator_squares(self, vectors: Array, weights: Array) -> Array:
+        return np.einsum("ij,ij,i->j", vectors, vectors, weights)[self._rows] * self._parts
 
     def rooted(self, columns: Array) -> Array:
         own = columns - self.design.n_features

@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from ..._design import Design
+from ..._storage import ALL
 from ..._utils.typing import Array
 from ..statistics import Statistics
 from ..units import Units
@@ -64,9 +65,21 @@ class RowStatistics(Statistics):
 
     def products(self, vectors: Array) -> Array:
         """Of rooted vectors that are orthogonal to the fixed part, with all columns."""
+        return np.hstack([self.design_products(vectors), self.indicator_products(vectors)])
+
+    def design_products(self, vectors: Array) -> Array:
+        """The `products` with the columns of X."""
         shares = self.design.rows.shares
         factors = np.divide(self.roots, shares, out=np.zeros(shares.size), where=shares > 0)
         return self.design.correlate(vectors * factors)
+
+    def indicator_products(self, vectors: Array, indicators: Array | slice = ALL) -> Array:
+        """The `products` with the indicators of observations, which follow, if there are any."""
+        return vectors[:, :0]
+
+    def indicator_squares(self, vectors: Array, weights: Array) -> Array:
+        """The weighted sum of the squares of those, without forming them."""
+        return np.empty(0)
 
     def batches(self, size: int) -> list[slice]:
         """Ranges of columns of which a dense copy is small."""
