@@ -21,7 +21,10 @@ _MANY_SETS, _MOST_BESIDE_A_BACKGROUND = 5, 0.2
 _NEARLY_FULL = 0.75
 
 
-def warn_about(posterior: Posterior, max_draws: int, describe: Callable[[int], str]) -> None:
+def warn_about(
+    posterior: Posterior, max_draws: int, describe: Callable[[int], str], lacks_background: bool
+) -> None:
+    """``lacks_background`` says that a background could have been modelled, and was not."""
     if posterior.disagreement > AGREEMENT:
         warn(
             f"The chains did not agree after max_draws={max_draws} draws: the sets' probabilities "
@@ -43,12 +46,15 @@ def warn_about(posterior: Posterior, max_draws: int, describe: Callable[[int], s
     if not posterior.sets and posterior.any_signal > 0.99:
         chances = posterior.inclusion
         best = np.argsort(-chances, kind="stable")[: min(5, np.count_nonzero(chances))].tolist()
+        advice = " If many columns may matter a little, or rows are related, try background=True."
         warn(
             "The data says that there are signals, but too many different columns explain y about "
             "equally well to name a set at this fdr. The most probable are "
             f"{', '.join(f'{describe(j)} ({chances[j]:.2f})' for j in best)}. Rank the columns by "
             "inclusion_probabilities_, or try a larger fdr or max_set_size, groups of related "
             "columns, prior_weights or more rows. predict works without any set."
+            + advice
+            * lacks_background
         )
 
 
@@ -61,6 +67,12 @@ def warn_about_rows(fitted: RowStatistics | BackgroundStatistics, posterior: Pos
             f"A group has {widest} independent columns, which on these rows would fit any y, so it "
             "cannot be selected. Split it, or replace it by its principal components.",
             FDRWarning,
+        )
+    if isinstance(rows, LinearStatistics) and rows.lacks_noise:
+        warn(
+            "A combination of the targets has next to no noise, as when one target was computed "
+            "from others and from X. It was given a little, so the smallest effects on it may be "
+            "missed, and errors are overstated. Drop such a target."
         )
     if not posterior.sets:
         return
@@ -101,8 +113,8 @@ def warn_about_rows(fitted: RowStatistics | BackgroundStatistics, posterior: Pos
         rows.weighted, unexplained, rows.units.columns(rows.units.owners[posterior.leads]), least
     ):
         warn(
-            "The residual shows a background of tiny effects, as related samples, mixed ancestry "
-            "and polygenic traits do, so many sets may hold no signal that stands out from it. "
-            "Use background=True.",
+            "The residual shows a background of tiny effects, as when very many columns matter a "
+            "little, or the rows are related or share a hidden factor. So many sets may hold no "
+            "signal that stands out from it. Use background=True.",
             FDRWarning,
         )

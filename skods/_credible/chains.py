@@ -8,33 +8,26 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from .._families.likelihood import LOG_LIKELIHOOD, likelihood_kernel
+from .._families.likelihood import LOG_LIKELIHOOD
 from .._utils.jit import Callback, Loop
 from .._utils.progress import Progress
 from .._utils.threads import slices
 from .._utils.typing import Array
+from .correction import Correction
+from .evidence import END, EXPECTED, FIRST, Evidence
 from .moves import BLOCKED, COLUMNS, State, Work
 from .prior import largest_ridge
 from .regions import Region
 from .regression import Fit
-from .statistics import Exact
-from .sweeps import Draws, run_sweeps
+from .sweeps import SWEEPS_PER_RIDGE, Draws, run_sweeps
 
 _WORK_BETWEEN_CHECKS = 3e8  # multiply-adds, so that Ctrl-C is noticed at once
-_LOOP: list[Loop] = []
-_NOTHING = np.empty((0, 0))
-_NO_FAMILY = Exact(
-    np.empty((0, 0), np.float32), _NOTHING, _NOTHING, _NOTHING, np.empty(0), _NOTHING, 1.0
-)
-
-
-@likelihood_kernel
-def _no_kernel(data: Array, predictors: Array) -> float:
-    """Squared loss needs no correction, but shares the compiled loop with the families."""
-    return np.nan
+#: The compiled loop for squared loss (False) and for all families (True).
+_LOOPS: dict[bool, Loop] = {}
 
 
 class Chain(NamedTuple):
+    #: It is on the sampler's units, and the draws are on the region's. See `members`.
     state: State
     #: The draws of its latest run, and how often in that a signal found no room.
     draws: Draws | None = None
@@ -43,21 +36,16 @@ class Chain(NamedTuple):
 
 def start_chain(region: Region, units: Array, ridge: float, rng: np.random.Generator) -> Chain:
     """At the ridge regression on ``units``."""
-    evidence, (q, m) = region.evidence, region.evidence.scores.shape
-    columns = evidence.columns(units)
-    coefs = np.zeros((q, m))
-    held = np.zeros(region.units.size, bool)
+    evidence, units = region.sampled, region.ways.places(units)
+    (q, m), columns = evidence.scores.shape, evidence.columns(units)
+    coefs, held = np.zeros((q, m)), np.zeros(evidence.kinds.size, bool)
     block = evidence.gram[np.ix_(columns, columns)] + ridge * np.eye(columns.size)
     coefs[:, columns], held[units] = np.linalg.solve(block, evidence.b[:, columns].T).T, True
-    used = np.flatnonzero((coefs != evidence.centre).any(axis=0))
-    step, variance = (coefs - evidence.centre)[:, used], 1.0
+    variance = 1.0
     if evidence.degrees:
-        change = (
-            step * (step @ evidence.gram[np.ix_(used, used)] - 2 * evidence.scores[:, used])
-        ).sum()
-        variance = (
-            evidence.squares + max(change, 0.0) + ridge * (coefs**2).sum()
-        ) / evidence.degrees
+        change = ((evidence.centre - coefs) * (evidence.scores + evidence.scores_at(coefs))).sum()
+        squares = evidence.squares + max(change, 0.0) + ridge * (coefs**2).sum()
+        variance = squares / evidence.degrees
     fixed = np.zeros((q, len(region.exact.directions) - m if region.exact else 0))
     ridges = np.array([ridge, largest_ridge(q) / 2])
     seed = np.array([rng.integers(2**63)], np.uint64)
@@ -73,57 +61,64 @@ def advance(
     progress: Progress,
 ) -> Chain:
     """The next draws. ``expected`` is how many units each window usually holds."""
-    evidence, exact = region.evidence, region.exact or _NO_FAMILY
-    exact = exact._replace(data=exact.data.copy())  # a kernel may keep scratch in it
-    state = copy.deepcopy(chain.state)
-    (q, m), edges = state.coefs.shape, evidence.starts[region.windows[:, :2]]
-    windows = np.insert(region.windows, 2, expected, axis=1)
-    width, sizes = int(np.diff(edges).max()), np.diff(evidence.starts)
-    fit = Fit.empty(evidence, width, int(sizes @ state.held))
-    usual = min(width, (2 * expected.max() + 20) * sizes.max())
-    cost = (expected.sum() + 4) * sizes.max() * (usual + 20) * (width + q * exact.curvatures.size)
-    batch = 4 * int(min(max(_WORK_BETWEEN_CHECKS / cost, 1), 128))
-    rng, blocked = np.random.default_rng(state.seed), 0
+    evidence, ways, state = region.sampled, region.ways, copy.deepcopy(chain.state)
+    windows = np.insert(region.windows, EXPECTED, expected, axis=1)
+    windows[:, [FIRST, END]] = ways.places(windows[:, [FIRST, END]])
+    width = int((evidence.starts[windows[:, END]] - evidence.starts[windows[:, FIRST]]).max())
+    fit = Fit.empty(evidence, width, int(np.diff(evidence.starts) @ state.held))
+    rng, blocked, (q, m) = np.random.default_rng(state.seed), 0, state.coefs.shape
     draws = Draws(
-        np.zeros((n_draws, state.held.size), bool),
-        np.empty(n_draws),
-        np.zeros((q, m)),
-        np.zeros((m, q, q)),
-        np.zeros((2, 3)),
+        held=np.zeros((n_draws, state.held.size), bool),
+        fitness=np.empty(n_draws),
+        coefs=np.zeros((q, m)),
+        products=np.zeros((m, q, q)),
+        totals=np.zeros_like(evidence.outside),
     )
-    for part in slices(n_draws, batch):
+    for part in slices(n_draws, _sweeps_between_checks(region, expected, width)):
         progress.check()
         chi_squares = rng.chisquare(evidence.degrees or 1.0, part.stop - part.start)
-        work = _work_for(region, exact, state)
+        work, correction = _work_for(evidence, state), None
+        if region.exact:
+            steps = np.hstack([state.coefs - evidence.centre, state.fixed])
+            correction = Correction.proposing(region.exact, steps)
         own = draws._replace(held=draws.held[part], fitness=draws.fitness[part])
-        arguments = exact, evidence, windows, fit, state, work, chi_squares, own
-        _compiled(arguments)((kernel or _no_kernel).compiled, *arguments)
+        _run(kernel, correction, evidence, windows, fit, state, work, chi_squares, own)
         blocked += int(work.counts[BLOCKED])
+    draws = draws._replace(
+        held=ways.held(draws.held),
+        coefs=ways.coefs(draws.coefs),
+        products=ways.own_rows(draws.products),
+    )
     return Chain(state, draws, blocked)
 
 
-def _work_for(region: Region, exact: Exact, state: State) -> Work:
-    evidence, count = region.evidence, state.held.size
-    counts = np.zeros(BLOCKED + 1, np.int64)
-    counts[:2] = np.bincount(evidence.kinds[state.held], minlength=2)
+def _sweeps_between_checks(region: Region, expected: Array, width: int) -> int:
+    widest = np.diff(region.evidence.starts).max()
+    active = min(width, (2 * expected.max() + 20) * widest)
+    entries = width + (region.exact.slopes.size if region.exact else 0)
+    cost = (expected.sum() + 4) * widest * (active + 20) * entries
+    return SWEEPS_PER_RIDGE * int(min(max(_WORK_BETWEEN_CHECKS / cost, 1), 128))
+
+
+def _work_for(evidence: Evidence, state: State) -> Work:
+    counts, n_units = np.zeros(BLOCKED + 1, np.int64), state.held.size
+    counts[:COLUMNS] = np.bincount(evidence.kinds[state.held], minlength=COLUMNS)
     counts[COLUMNS] = np.diff(evidence.starts) @ state.held
     return Work(
         counts=counts,
-        members=np.zeros(count + 2, np.int64),
+        members=np.zeros(n_units + 2, np.int64),
         trial=state.coefs.copy(),
-        synced=evidence.centre.copy(),
-        scores=evidence.scores.copy(),
-        weights=np.zeros(count),
-        odds=np.zeros(count),
-        shift=np.zeros(exact.slopes.shape),
-        trial_shift=np.zeros(exact.slopes.shape),
-        predictors=np.zeros(exact.predictors.shape),
-        correction=np.zeros(1),
+        synced=state.coefs.copy(),
+        scores=evidence.scores_at(state.coefs),
+        weights=np.zeros(n_units),
+        odds=np.zeros(n_units),
     )
 
 
-def _compiled(arguments: tuple[Any, ...]) -> Any:
-    """Their types never change, and working them out would cost as much as a short run."""
-    if not _LOOP:
-        _LOOP.append(Loop(run_sweeps, (LOG_LIKELIHOOD, *map(numba.typeof, arguments))))
-    return _LOOP[0].compiled
+def _run(kernel: Callback | None, *arguments: Any) -> None:
+    """The types never change, and working them out would cost as much as a short run."""
+    is_family = kernel is not None
+    if is_family not in _LOOPS:
+        likelihood = LOG_LIKELIHOOD if is_family else numba.types.none
+        _LOOPS[is_family] = Loop(run_sweeps, (likelihood, *map(numba.typeof, arguments)))
+    _LOOPS[is_family].compiled(kernel and kernel.compiled, *arguments)

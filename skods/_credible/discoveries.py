@@ -7,29 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._fitting.duplicates import NEAR_COPY
 from .._utils.columns import NO_COLUMNS
 from .._utils.typing import Array
-from .copies import normalised
 from .ensemble import Ensemble
-from .packing import pack
 from .prior import SIGNAL
-from .sets import CredibleSet, Option, options_in
+from .sets import CredibleSet, Found, allow_for_filled_entries, links_as_given
 from .statistics import Statistics
-from .units import similarities
-from .widening import allow_for_filled_entries, allow_for_larger_groups
 
 # The least correlation in a larger set is taken among so many of its members.
 _MOST_COMPARED = 3000
-# The variance of two columns' log likelihood ratio, under which they are copies.
-_SAME_FIT = 0.25
-
-
-class Found(NamedTuple):
-    region: int
-    units: Array
-    #: The share of each chain's draws that hold one of the units.
-    shares: Array
 
 
 class Posterior(NamedTuple):
@@ -50,43 +36,6 @@ class Posterior(NamedTuple):
     leak: float = 0.0
 
 
-def choose_sets(ensemble: Ensemble, fdr: float, max_size: float) -> list[Found]:
-    places: list[int] = []
-    options: list[Option] = []
-    members, offset = [], 0
-    for place, (region, tally) in enumerate(zip(ensemble.regions, ensemble.tallies)):
-        own = options_in(region, tally.held.reshape(tally.size, -1), max_size)
-        places, options = places + [place] * len(own), options + own
-        members += [option.units + offset for option in own]
-        offset += region.units.size
-    probabilities = np.array([option.probability for option in options])
-    sizes = np.array([option.size for option in options])
-    chosen = pack(members, probabilities, sizes, fdr)
-    free = [np.ones(region.units.size, dtype=bool) for region in ensemble.regions]
-    for i in chosen.tolist():
-        free[places[i]][options[i].units] = False
-    sets = []
-    for i in chosen[np.argsort(sizes[chosen], kind="stable")].tolist():
-        place, units = places[i], options[i].units
-        copies = np.flatnonzero(free[place] & _indistinguishable(ensemble, place, units[0]))
-        units, free[place][copies] = np.append(units, copies), False
-        shares = ensemble.tallies[place].held[:, :, units].any(axis=2).mean(axis=1)
-        sets.append(Found(place, units, shares))
-    return sorted(sets, key=lambda found: -found.shares.mean())
-
-
-def _indistinguishable(ensemble: Ensemble, place: int, unit: int) -> Array:
-    """The region's units that are as probable as ``unit``, whichever the draws happened to hit."""
-    evidence, tally = ensemble.regions[place].evidence, ensemble.tallies[place]
-    own, sizes = evidence.starts[unit], np.diff(evidence.starts)
-    effect = tally.products[own].trace() / tally.held[:, :, unit].sum()
-    squared_z = effect * evidence.gram[own, own] / ensemble.statistics.variance
-    links = evidence.links(np.array([unit]), np.arange(sizes.size))[0]
-    alike = (sizes * sizes[unit] == 1) & (evidence.kinds == SIGNAL) & (links > NEAR_COPY)
-    alike &= evidence.weights > evidence.weights[unit] - 1
-    return alike & (squared_z * (1 - links**2) < _SAME_FIT)
-
-
 def summarise(
     ensemble: Ensemble, sets: list[Found], unsampled: Array, error: float, max_size: float
 ) -> tuple[Posterior, Statistics]:
@@ -104,7 +53,6 @@ def summarise(
     fitted = statistics.at(mean)
     described = [_describe(ensemble, found, inclusion, scales) for found in sets]
     described = allow_for_filled_entries(fitted, described, inclusion)
-    described = allow_for_larger_groups(fitted, described)
     described = [found for found in described if found.units.size <= max_size]
     first = ensemble.tallies[0]
     posterior = Posterior(
@@ -145,6 +93,4 @@ def _purity(statistics: Statistics, units: Array) -> float:
     if units.size == 1:
         return 1.0
     units = np.sort(units[:: -(-units.size // _MOST_COMPARED)])
-    block = statistics.correlations(statistics.units.columns(units))
-    sizes = statistics.units.sizes(units)
-    return min(float(similarities(normalised(block), sizes, sizes).min()), 1.0)
+    return min(float(links_as_given(statistics, units).min()), 1.0)

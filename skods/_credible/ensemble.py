@@ -14,14 +14,15 @@ from .._utils.progress import Progress
 from .._utils.typing import Array
 from .chains import Chain, advance, start_chain
 from .copies import fold_crowds
+from .evidence import END, FIRST
 from .prior import OUTLIER, SIGNAL
 from .regions import Region, build_region, split
-from .screen import Screen
+from .screen import SHAKY, Screen
 from .statistics import Statistics
 
 _TRIAL_DRAWS = 24
-# Chains start without some leads: any of so few, or else those with less log odds than this.
-_FEW_LEADS, _SHAKY = 12, 20.0
+# Chains start without some leads: any of so few, or else the shaky ones.
+_FEW_LEADS = 12
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ class Ensemble:
         options.progress.say(f"{folding.units.size} candidates in {len(parts)} regions")
         self.regions = [build_region(statistics, leads, folding.among(part)) for part in parts]
         self.tallies: list[Tally] = []
-        shaky = leads[screen.standing < _SHAKY]
+        shaky = leads[screen.standing < SHAKY]
         if leads.size <= _FEW_LEADS and statistics.likelihood is None:
             shaky = leads
         if len(parts) > 1:
@@ -152,7 +153,7 @@ class Ensemble:
         revised, changes, strongest = [], 0, 0.0
         for region, chains, tally in zip(self.regions, self.chains, self.tallies):
             state = chains[int(_fitness(chains).argmax())].state
-            drawn, frequencies = np.flatnonzero(state.held), tally.frequencies
+            drawn, frequencies = np.flatnonzero(region.ways.held(state.held)), tally.frequencies
             links = region.evidence.links(drawn, np.arange(frequencies.size))
             usual = (links > 0.7) @ frequencies > 0.5
             drawn, alike = drawn[usual], links[usual][:, region.leads] > 0.9
@@ -160,7 +161,7 @@ class Ensemble:
             revised.append(region.units[np.concatenate([region.leads[~stale], novel])])
             changes += novel.size + int(stale.sum())
             for coefs, units in (
-                (state.coefs, novel),
+                (region.ways.coefs(state.coefs), novel),
                 (region.evidence.centre, region.leads[stale]),
             ):
                 own = region.evidence.columns(units)
@@ -177,9 +178,12 @@ def _fitness(chains: list[Chain]) -> Array:
 
 
 def _expected(region: Region, chains: list[Chain]) -> Array:
-    held = [chain.draws.held.mean(axis=0) if chain.draws else chain.state.held for chain in chains]
-    running = np.append(0, np.cumsum(held, axis=1).max(axis=0))
-    return np.ceil(np.diff(running[region.windows[:, :2]])[:, 0]).astype(np.int64)
+    held = [
+        chain.draws.held.mean(axis=0) if chain.draws else region.ways.held(chain.state.held)
+        for chain in chains
+    ]
+    running, windows = np.append(0, np.cumsum(held, axis=1).max(axis=0)), region.windows
+    return np.ceil(running[windows[:, END]] - running[windows[:, FIRST]]).astype(np.int64)
 
 
 def _advance_all(

@@ -14,6 +14,12 @@ from .units import similarities, spans
 
 # The exact likelihood is tried at these shares of the quadratic's step.
 _LENGTHS = (1.0, 0.6, 0.35, 0.15)
+#: The *totals* of some units: how many, their dimensions, and their squared effects over the ridge.
+COUNT, DIMENSIONS, ENERGY = range(3)
+#: A *window* is a run of units: its first, the one after its last, how many of them a model is
+#: expected to hold, and whether even (0), odd (1) or all sweeps visit it.
+FIRST, END, EXPECTED, TURN = range(4)
+EVERY_TURN = 2
 
 
 class Evidence(NamedTuple):
@@ -32,7 +38,7 @@ class Evidence(NamedTuple):
     weights: Array
     discounts: Array
     census: Array
-    #: For each kind, what other regions hold: units, dimensions, and squared effects over ridge.
+    #: For each kind, the totals of what other regions hold.
     outside: Array
     room: int
 
@@ -46,11 +52,15 @@ class Evidence(NamedTuple):
         block = self.gram[rows].take(columns, axis=1) * scales[rows, None] * scales[columns]
         return similarities(block, sizes[left], sizes[right])
 
+    def scores_at(self, coefs: Array) -> Array:
+        step = coefs - self.centre
+        used = in_use(step)
+        return self.scores - step[:, used] @ self.gram[used]
+
     @property
     def b(self) -> Array:
         """The scores of the empty model."""
-        used = in_use(self.centre)
-        return self.scores + self.centre[:, used] @ self.gram[used]
+        return self.scores_at(np.zeros_like(self.centre))
 
 
 def block_of(statistics: Statistics, units: Array) -> Array:

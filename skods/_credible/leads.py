@@ -81,7 +81,7 @@ class _Climb:
         self.evidence, self.b, self.sizes = evidence, b, np.diff(evidence.starts)
         self.fit = Fit.empty(evidence, b.shape[1], int(self.sizes[start].sum()))
         self.fit.products[:] = b
-        clear(self.fit, evidence, np.array([ridge, max(ridge, 1e-3)]))
+        clear(self.fit, evidence.kinds, np.array([ridge, max(ridge, 1e-3)]))
         #: The model, and how far its log posterior has risen.
         self.held, self.gain = np.zeros(shortlist.size, dtype=bool), 0.0
         # Under a narrow prior, a second copy would pay by sharing the effect.
@@ -99,7 +99,7 @@ class _Climb:
         return 1 / min(max(best, 9.0), 1e10)
 
     def _set(self, unit: int, held: bool) -> None:
-        (add if held else remove)(self.fit, self.evidence, unit)
+        (add if held else remove)(self.fit, unit)
         self.held[unit] = held
         if self.sizes[unit] == 1 and self.evidence.kinds[unit] == SIGNAL:
             self._copies_held += (1 if held else -1) * self._are_copies[unit]
@@ -107,7 +107,7 @@ class _Climb:
     def _log_odds(self) -> Array:
         """Of adding each unit that is out and has room."""
         fit, evidence, count = self.fit, self.evidence, self.held.size
-        weigh(fit, evidence, -1)
+        weigh(fit, -1)
         gains, k = fit.gains[:count], fit.size[0]
         if evidence.degrees:
             explained = float((self.b[:, fit.active[:k]].T * fit.coef[:k]).sum())

@@ -12,17 +12,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._utils.jit import inner_kernel
+from .._utils.jit import inlined, inner_kernel
 from .._utils.powers import LOG_TWO, exp2
 from .._utils.typing import Array
-from .._utils.vectors import accumulate, assign
-from .evidence import Evidence
-from .prior import SIGNAL, entry_odds, log_repulsion, log_visibility
+from .correction import passes_exact_test, push
+from .evidence import COUNT, END, FIRST, Evidence
+from .prior import OUTLIER, SIGNAL, entry_odds, log_repulsion, log_visibility
 from .regression import Fit, add, factorise, remove, weigh
-from .statistics import Exact
 
 _OVERFLOW = 900.0
-#: The places in `Work.counts`, after those of the two kinds.
+#: The places in `Work.counts`, after those of the two kinds: the columns of the whole model, the
+#: units of it that are in the window, and how often a signal found no room.
 COLUMNS, MEMBERS, BLOCKED = 2, 3, 4
 
 
@@ -50,12 +50,6 @@ class Work(NamedTuple):
     #: For the window's units: the binary log of their weights in proposals, and their odds.
     weights: Array
     odds: Array
-    #: A family's change of predictor from the centre, as it is and as proposed.
-    shift: Array
-    trial_shift: Array
-    predictors: Array
-    #: The exact log likelihood less the quadratic, as an array of one.
-    correction: Array
 
 
 @inner_kernel
@@ -97,36 +91,14 @@ def _repulsion(evidence: Evidence, held: Array, unit: int) -> float:
 
 
 @inner_kernel
-def push(work: Work, exact: Exact, row: int, output: int, amount: float) -> None:
-    shift, direction = work.trial_shift[output], exact.directions[row]
-    for i in range(shift.size):
-        shift[i] += amount * direction[i]
-
-
-@inner_kernel
-def passes_exact_test(likelihood: Any, exact: Exact, work: Work, threshold: float) -> bool:
-    """Adopt the trial shift if it raises the correction by over ``threshold``, or else undo it."""
-    trial, correction = work.trial_shift, 0.0
-    for row in range(len(work.predictors)):
-        assign(work.predictors[row], exact.predictors[row])
-        for output in range(len(trial)):
-            accumulate(work.predictors[row], exact.mixing[row, output], trial[output])
-    for output in range(len(trial)):
-        shift, slopes = trial[output], exact.slopes[output]
-        for i in range(shift.size):
-            correction += shift[i] * (0.5 * exact.curvatures[i] * shift[i] - slopes[i])
-    correction += likelihood(exact.data, work.predictors) / exact.dispersion
-    passes = correction - work.correction[0] > threshold
-    source, target = (trial, work.shift) if passes else (work.shift, trial)
-    for output in range(len(trial)):
-        assign(target[output], source[output])
-    work.correction[0] = correction if passes else work.correction[0]
-    return passes
-
-
-@inner_kernel
 def _judge(
-    likelihood: Any, exact: Exact, evidence: Evidence, state: State, work: Work, old: int, new: int
+    likelihood: Any,
+    correction: Any,
+    evidence: Evidence,
+    state: State,
+    work: Work,
+    old: int,
+    new: int,
 ) -> bool:
     """Adopt the trial coefficients, in which ``new`` replaces ``old``, or undo them."""
     starts, coefs, trial, n = evidence.starts, state.coefs, work.trial, work.counts[MEMBERS]
@@ -144,13 +116,13 @@ def _judge(
             gain += sign * _repulsion(evidence, state.held, unit)
             discount += sign * LOG_TWO * evidence.discounts[unit]
     accepted = gain > math.log(uniform(state.seed))
-    if accepted and exact.curvatures.size:
+    if correction is not None and accepted:
         for unit in touched[: n + 1 + (new != old)]:
             for j in range(starts[unit], starts[unit + 1] if unit >= 0 else 0):
                 for output in range(len(coefs)):
-                    push(work, exact, j, output, trial[output, j] - coefs[output, j])
+                    push(correction, j, output, trial[output, j] - coefs[output, j])
         threshold = discount + math.log(uniform(state.seed))
-        accepted = passes_exact_test(likelihood, exact, work, threshold)
+        accepted = passes_exact_test(likelihood, correction, threshold)
     source, target = (trial, coefs) if accepted else (coefs, trial)
     for unit in touched:
         for j in range(starts[unit], starts[unit + 1] if unit >= 0 else 0):
@@ -169,7 +141,7 @@ def _set_coefficient(fit: Fit, trial: Array, first: int, j: int, value: float) -
 
 @inner_kernel
 def _propose_swap(fit: Fit, starts: Array, state: State, work: Work, old: int, new: int) -> None:
-    first, factor = starts[fit.window[0]], fit.factor
+    first, factor = starts[fit.window[FIRST]], fit.factor
     lo, size = starts[new], starts[new + 1] - starts[new] if new >= 0 else 0
     factorise(fit, lo - first, size)
     for output in range(len(work.trial)):
@@ -198,7 +170,7 @@ def _propose_effect(fit: Fit, first: int, state: State, work: Work, place: int) 
 @inner_kernel
 def _set_odds(fit: Fit, evidence: Evidence, state: State, work: Work) -> tuple[float, float]:
     """Returns the odds of adding none and their sum over the units, on a common scale."""
-    lo, hi = fit.window[0], fit.window[1]
+    lo, hi = fit.window[FIRST], fit.window[END]
     odds, kinds, held = work.odds[: hi - lo], evidence.kinds[lo:hi], state.held[lo:hi]
     gains, costs, weights = fit.gains, fit.costs, work.weights
     scale, huge, shift, total = 0.5 / (LOG_TWO * state.variance[0]), 0, 0.0, 0.0
@@ -208,10 +180,10 @@ def _set_odds(fit: Fit, evidence: Evidence, state: State, work: Work) -> tuple[f
     for j in range(odds.size if huge else 0):
         shift = max(shift, odds[j])
     counts, outside, census = work.counts, evidence.outside, evidence.census
-    signal = entry_odds(0, counts[0] + outside[0, 0], census)
-    outlier = entry_odds(1, counts[1] + outside[1, 0], census)
+    signal = entry_odds(SIGNAL, counts[SIGNAL] + outside[SIGNAL, COUNT], census)
+    outlier = entry_odds(OUTLIER, counts[OUTLIER] + outside[OUTLIER, COUNT], census)
     for j in range(odds.size):
-        rate = 0.0 if held[j] else outlier if kinds[j] else signal
+        rate = 0.0 if held[j] else signal if kinds[j] == SIGNAL else outlier
         odds[j] = rate * exp2(max(odds[j] - shift, -300.0))
         total += odds[j]
     return 2.0**-shift, total
@@ -244,10 +216,10 @@ def note_unit(evidence: Evidence, state: State, work: Work, unit: int, sign: int
     work.counts[MEMBERS] += sign
 
 
-@inner_kernel
+@inlined
 def visit(
     likelihood: Any,
-    exact: Exact,
+    correction: Any,
     evidence: Evidence,
     fit: Fit,
     state: State,
@@ -256,11 +228,11 @@ def visit(
 ) -> None:
     """Move about as often as the window is ``expected`` to hold units, and draw their effects."""
     starts, members, counts = evidence.starts, work.members, work.counts
-    lo, hi, single = fit.window[0], fit.window[1], len(fit.schur) == 1
+    lo, hi, single = fit.window[FIRST], fit.window[END], len(fit.schur) == 1
     spare, weighed, none, total = 2 + expected // 2, False, 0.0, 0.0
     n_swaps = expected + spare
     # A family's effects cost a pass over the rows each.
-    n_effects = 1 + expected // (3 if exact.curvatures.size else 1)
+    n_effects = 1 + expected // (1 if correction is None else 3)
     for move in range(n_swaps + n_effects):
         old, new, proposed = -1, -1, fit.size[0] > 0
         if move < n_swaps:
@@ -270,9 +242,9 @@ def visit(
                 note_unit(evidence, state, work, old, -1)
                 # A single column usually returns, so it is only removed if it does not.
                 if not single:
-                    remove(fit, evidence, old)
+                    remove(fit, old)
             if old >= 0 or not weighed:
-                weigh(fit, evidence, old)
+                weigh(fit, old if single else -1)
                 none, total = _set_odds(fit, evidence, state, work)
             # These odds allow for the chance of picking the same place to move back.
             empty = none * spare * (1.0 + 1.0 / (counts[MEMBERS] + spare))
@@ -284,28 +256,33 @@ def visit(
             proposed = new != old or (new >= 0 and not single)
             if proposed:
                 if single and old >= 0:
-                    remove(fit, evidence, old)
+                    remove(fit, old)
                 _propose_swap(fit, starts, state, work, old, new)
         elif proposed:
             _propose_effect(fit, starts[lo], state, work, int(uniform(state.seed) * fit.size[0]))
-        if proposed and not _judge(likelihood, exact, evidence, state, work, old, new):
+        if proposed and not _judge(likelihood, correction, evidence, state, work, old, new):
             new = old
         if new >= 0:
             members[counts[MEMBERS]] = new
             note_unit(evidence, state, work, new, 1)
             if proposed:
-                add(fit, evidence, new)
+                add(fit, new)
         weighed = new < 0
 
 
 @inner_kernel
-def move_fixed_part(likelihood: Any, exact: Exact, state: State, work: Work) -> None:
+def move_fixed_part(likelihood: Any, correction: Any, state: State) -> None:
     """Draw a family's intercept or a covariate again. Under the quadratic it is standard normal."""
     output = int(uniform(state.seed) * len(state.fixed))
     fixed, value = state.fixed[output], normal(state.seed)
     place = int(uniform(state.seed) * fixed.size)
-    push(work, exact, len(exact.directions) - fixed.size + place, output, value - fixed[place])
-    if passes_exact_test(likelihood, exact, work, math.log(uniform(state.seed))):
+    push(
+        correction,
+        len(correction.exact.directions) - fixed.size + place,
+        output,
+        value - fixed[place],
+    )
+    if passes_exact_test(likelihood, correction, math.log(uniform(state.seed))):
         fixed[place] = value
 
 

@@ -9,11 +9,12 @@ import numpy as np
 from .._utils.columns import NO_COLUMNS
 from .._utils.progress import Progress
 from .._utils.typing import Array
-from .discoveries import Found, Posterior, choose_sets, summarise
+from .discoveries import Posterior, summarise
 from .ensemble import Ensemble, Options
 from .leads import find_leads
 from .prior import SIGNAL
 from .screen import Screen, screen_units
+from .sets import Found, choose_sets
 from .statistics import Statistics
 
 _MOST_TRIALS = 4

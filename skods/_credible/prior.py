@@ -22,6 +22,14 @@ _OUTLIER_DECAY = 0.7
 _LARGEST_ODDS = (0.25, 0.05)
 #: An observation that is all there is to a column is 1 plus this many times as likely an outlier.
 LEVERAGE = 2.5
+#: The probability that a group with a signal acts as a whole, and not through one member.
+WHOLE = 0.5
+
+
+def group_odds(ranks: Array) -> Array:
+    """Over a lone column's. Among m, a member then has 1 / sqrt(m): midway between signals that
+    fall evenly on the groups and on the columns, so that neither makes the sets too sure."""
+    return np.where(ranks > 1, np.sqrt(ranks) / (1 - WHOLE), 1.0)
 
 
 @kernel

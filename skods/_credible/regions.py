@@ -9,9 +9,11 @@ from scipy.cluster import hierarchy
 from scipy.sparse.csgraph import connected_components
 
 from .._utils.columns import NO_COLUMNS
+from .._utils.lazy import lazy
 from .._utils.typing import Array
 from .copies import Folding, fold_exact_copies, linkage
-from .evidence import Evidence, block_of, discounted, evidence_on
+from .evidence import DIMENSIONS, EVERY_TURN, Evidence, block_of, discounted, evidence_on
+from .members import Ways, ways_of
 from .prior import LEVERAGE, OUTLIER, SIGNAL
 from .statistics import Exact, Statistics
 from .units import similarities, spans
@@ -30,6 +32,8 @@ _MOST_PER_MOVE, _SEGMENT, _SEGMENT_UNITS = 15_000, 8, 200
 @dataclass(frozen=True)
 class Region:
     evidence: Evidence
+    ways: Ways
+    #: A family's correction, with a direction for each of the sampler's columns.
     exact: Exact | None
     #: The statistics' units and columns that the evidence is of.
     units: Array
@@ -37,8 +41,12 @@ class Region:
     #: Each unit that is sampled here, and the evidence's unit that it is sampled as.
     folding: Folding
     leads: Array
-    #: A row for each window: its first unit, its end, and which of two sweeps visit it.
+    #: A row for each window: its first unit, its end, and its turn.
     windows: Array
+
+    @lazy
+    def sampled(self) -> Evidence:
+        return self.ways.sampled(self.evidence)
 
     def around(self, statistics: Statistics, outside: Array) -> Region:
         """Given the other regions at the centre of ``statistics``."""
@@ -47,7 +55,7 @@ class Region:
             scores=statistics.scores.take(self.columns, axis=1),
             centre=statistics.centre.take(self.columns, axis=1),
             squares=float(statistics.squares),
-            degrees=max(degrees - outside[:, 1].sum(), degrees / 4),
+            degrees=max(degrees - outside[:, DIMENSIONS].sum(), degrees / 4),
             outside=outside,
         )
         exact = self.exact and statistics.exact(NO_COLUMNS)._replace(
@@ -107,11 +115,13 @@ def build_region(statistics: Statistics, leads: Array, folding: Folding) -> Regi
     weights[evidence.kinds == OUTLIER] *= 1 + LEVERAGE * leverages
     evidence = evidence._replace(weights=np.log2(weights))
 
-    columns, exact = catalogue.columns(units[order]), None
+    units, exact = units[order], None
+    columns, ways = catalogue.columns(units), ways_of(catalogue, units)
     if statistics.likelihood is not None:
         exact = statistics.exact(columns)
         evidence = discounted(evidence, exact, statistics, statistics.ridge(leads))
-    return Region(evidence, exact, units[order], columns, folding, places[own_leads], windows)
+        exact = exact._replace(directions=ways.sampled_rows(exact.directions))
+    return Region(evidence, ways, exact, units, columns, folding, places[own_leads], windows)
 
 
 def _arrange(evidence: Evidence, units: Array, is_lead: Array) -> tuple[Array, Array, Array]:
@@ -127,7 +137,7 @@ def _arrange(evidence: Evidence, units: Array, is_lead: Array) -> tuple[Array, A
     ]
     leads = units[is_lead[units]]
     if leads.size <= 1.5 * _SEGMENT or leads.size * units.size <= _MOST_PER_MOVE:
-        return units, leads, np.array([[0, units.size, 2]])
+        return units, leads, np.array([[0, units.size, EVERY_TURN]])
     count = -(
         -max(leads.size * _SEGMENT_UNITS, units.size * _SEGMENT) // (_SEGMENT * _SEGMENT_UNITS)
     )

@@ -11,12 +11,15 @@ from .._utils.jit import inner_kernel, kernel
 from .._utils.powers import log2
 from .._utils.typing import Array
 from .._utils.vectors import accumulate, assign, dot
-from .evidence import Evidence
+from .evidence import END, FIRST, Evidence
 
 
 class Fit(NamedTuple):
     """With k active columns S, ``K = (G_SS + ridge)^-1``. Columns count from the window's first."""
 
+    #: The evidence's.
+    gram: Array
+    starts: Array
     #: k, and the window's first unit and the one after its last.
     size: Array
     window: Array
@@ -49,6 +52,8 @@ class Fit(NamedTuple):
         capacity = min(width, max(evidence.room, n_held))
         q, widest = len(evidence.scores), int(np.diff(evidence.starts).max())
         return cls(
+            gram=evidence.gram,
+            starts=evidence.starts,
             size=np.zeros(1, np.int64),
             window=np.array([0, evidence.kinds.size]),
             active=np.zeros(capacity, np.int64),
@@ -67,17 +72,17 @@ class Fit(NamedTuple):
 
 
 @kernel
-def clear(fit: Fit, evidence: Evidence, ridges: Array) -> None:
+def clear(fit: Fit, kinds: Array, ridges: Array) -> None:
     """Empty the model. The caller sets the window and the products."""
-    starts, first = evidence.starts, evidence.starts[fit.window[0]]
+    starts, first = fit.starts, fit.starts[fit.window[FIRST]]
     fit.size[0] = 0
-    for unit in range(fit.window[0], fit.window[1]):
+    for unit in range(fit.window[FIRST], fit.window[END]):
         lo, hi = starts[unit], starts[unit + 1]
-        ridge = ridges[evidence.kinds[unit]] * math.sqrt((hi - lo) * len(fit.products))
+        ridge = ridges[kinds[unit]] * math.sqrt((hi - lo) * len(fit.products))
         for j in range(lo, hi):
             fit.ridge[j - first] = ridge
             for offset in range(hi - j):
-                fit.schur[offset, j - first] = evidence.gram[j, j + offset]
+                fit.schur[offset, j - first] = fit.gram[j, j + offset]
             fit.schur[0, j - first] += ridge
 
 
@@ -86,10 +91,10 @@ def _take_out(fit: Fit, starts: Array, row: Array, left: float, coef: Array) -> 
     """Regress every column and the residuals on one direction, or undo that if ``left`` < 0."""
     for output in range(coef.size):
         accumulate(fit.products[output, : row.size], -coef[output] * left, row)
-    diagonal, first = fit.schur[0], starts[fit.window[0]]
+    diagonal, first = fit.schur[0], starts[fit.window[FIRST]]
     for j in range(row.size):
         diagonal[j] -= left * row[j] * row[j]
-    for unit in range(fit.window[0], fit.window[1] if len(fit.schur) > 1 else 0):
+    for unit in range(fit.window[FIRST], fit.window[END] if len(fit.schur) > 1 else 0):
         lo, hi = starts[unit] - first, starts[unit + 1] - first
         for offset in range(1, hi - lo):
             for j in range(lo, hi - offset):
@@ -97,12 +102,12 @@ def _take_out(fit: Fit, starts: Array, row: Array, left: float, coef: Array) -> 
 
 
 @kernel
-def add(fit: Fit, evidence: Evidence, unit: int) -> None:
-    starts, inverse, loadings, gathered = evidence.starts, fit.inverse, fit.loadings, fit.gathered
-    first, end = starts[fit.window[0]], starts[fit.window[1]]
+def add(fit: Fit, unit: int) -> None:
+    starts, inverse, loadings, gathered = fit.starts, fit.inverse, fit.loadings, fit.gathered
+    first, end = starts[fit.window[FIRST]], starts[fit.window[END]]
     for j in range(starts[unit] - first, starts[unit + 1] - first):
         k, left = fit.size[0], max(fit.schur[0, j], fit.ridge[j])
-        row, products, coef = loadings[k, : end - first], evidence.gram[first + j], fit.coef[k]
+        row, products, coef = loadings[k, : end - first], fit.gram[first + j], fit.coef[k]
         assign(row, products[first:end])
         for s in range(k):
             accumulate(row, -products[first + fit.active[s]], loadings[s])
@@ -129,9 +134,9 @@ def _place_of(fit: Fit, j: int) -> int:
 
 
 @kernel
-def remove(fit: Fit, evidence: Evidence, unit: int) -> None:
-    starts, inverse, loadings = evidence.starts, fit.inverse, fit.loadings
-    first, end = starts[fit.window[0]], starts[fit.window[1]]
+def remove(fit: Fit, unit: int) -> None:
+    starts, inverse, loadings = fit.starts, fit.inverse, fit.loadings
+    first, end = starts[fit.window[FIRST]], starts[fit.window[END]]
     for j in range(starts[unit] - first, starts[unit + 1] - first):
         place, last = _place_of(fit, j), fit.size[0] - 1
         left, row = 1.0 / inverse[place, place], loadings[place, : end - first]
@@ -169,25 +174,26 @@ def factorise(fit: Fit, lo: int, size: int) -> tuple[float, float]:
 
 
 @kernel
-def weigh(fit: Fit, evidence: Evidence, leaving: int) -> None:
+def weigh(fit: Fit, leaving: int) -> None:
     """Set the gains and costs. Without groups, an active unit can be treated as ``leaving``."""
-    starts, lo, count = evidence.starts, fit.window[0], fit.window[1] - fit.window[0]
-    gains, costs, schur, ridge = fit.gains[:count], fit.costs, fit.schur[0], fit.ridge
-    if len(fit.schur) > 1:
-        for u in range(count):
-            size = starts[lo + u + 1] - starts[lo + u]
-            gains[u], costs[u] = factorise(fit, starts[lo + u] - starts[lo], size)
-        return
+    starts, lo, hi = fit.starts, fit.window[FIRST], fit.window[END]
+    first, schur, ridge = starts[lo], fit.schur[0], fit.ridge
+    gains, costs = fit.gains[: starts[hi] - first], fit.costs
     place = _place_of(fit, leaving - lo) if leaving >= 0 else 0
     row, left = fit.loadings[place], 1.0 / fit.inverse[place, place] if leaving >= 0 else 0.0
-    for j in range(count):
+    for j in range(gains.size):
         gains[j] = 0.0
     for output in range(len(fit.products)):
         products, pull = fit.products[output], fit.coef[place, output] * left
-        for j in range(count):
+        for j in range(gains.size):
             gains[j] += (products[j] + pull * row[j]) ** 2
     half = 0.5 * len(fit.products)
-    for j in range(count):
+    for j in range(gains.size):
         inverse = 1.0 / max(schur[j] + left * row[j] * row[j], ridge[j])
         gains[j] *= inverse
         costs[j] = -half * log2(ridge[j] * inverse)
+    # So far each column stood alone. With groups, the units take their places.
+    for unit in range(lo, hi if gains.size > hi - lo else 0):
+        j, size = starts[unit] - first, starts[unit + 1] - starts[unit]
+        gain, cost = factorise(fit, j, size) if size > 1 else (gains[j], costs[j])
+        gains[unit - lo], costs[unit - lo] = gain, cost

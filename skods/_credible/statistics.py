@@ -58,6 +58,8 @@ class Statistics(ABC):
     room: int
     #: Whether the `diagonal` is only an estimate.
     is_rough = False
+    #: Whether A leaves out much of what the columns share, as it does beside a background.
+    hides_correlation = False
     #: The family whose likelihood `exact` evaluates, if the quadratic is not all.
     likelihood: Any = None
     #: Whether that has a heavy tail which may only be signals that are yet to be found.

@@ -5,25 +5,26 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
-from .._utils.jit import inner_kernel
+from .._utils.jit import inlined, inner_kernel
 from .._utils.powers import LOG_TWO
 from .._utils.typing import Array
 from .._utils.vectors import accumulate, assign
-from .evidence import Evidence
+from .correction import passes_exact_test
+from .evidence import COUNT, DIMENSIONS, END, ENERGY, EVERY_TURN, EXPECTED, FIRST, TURN, Evidence
 from .moves import (
     MEMBERS,
     State,
     Work,
     move_fixed_part,
     normal,
-    passes_exact_test,
-    push,
     residual_squares,
     squared_effect,
     uniform,
     visit,
 )
 from .prior import (
+    OUTLIER,
+    SIGNAL,
     SMALLEST_RIDGE,
     entry_odds,
     largest_ridge,
@@ -31,18 +32,17 @@ from .prior import (
     log_visibility,
 )
 from .regression import Fit, add, clear
-from .statistics import Exact
 
-# New ridges need a new fit, which costs about as much as a sweep.
-_SWEEPS_PER_RIDGE = 4
+#: New ridges need a new fit, which costs about as much as a sweep.
+SWEEPS_PER_RIDGE = 4
 
 
 class Draws(NamedTuple):
     #: For each draw, which units it holds, and about the logarithm of its posterior probability.
     held: Array
     fitness: Array
-    #: Sums over the draws: of the coefficients, of their products between outputs, and of what
-    #: `Evidence.outside` counts.
+    #: Sums over the draws: of the coefficients, of their products between outputs, and of each
+    #: kind's totals.
     coefs: Array
     products: Array
     totals: Array
@@ -58,9 +58,9 @@ def _sync(evidence: Evidence, state: State, work: Work, lo: int, hi: int) -> Non
                 synced[j] = coefs[j]
 
 
-@inner_kernel
+@inlined
 def _open_window(evidence: Evidence, fit: Fit, state: State, work: Work) -> None:
-    starts, lo, hi, q = evidence.starts, fit.window[0], fit.window[1], len(state.coefs)
+    starts, lo, hi, q = evidence.starts, fit.window[FIRST], fit.window[END], len(state.coefs)
     first, end = starts[lo], starts[hi]
     for output in range(q):
         products = fit.products[output, : end - first]
@@ -68,18 +68,22 @@ def _open_window(evidence: Evidence, fit: Fit, state: State, work: Work) -> None
         for j in range(first, end):
             if state.coefs[output, j] != 0.0:
                 accumulate(products, state.coefs[output, j], evidence.gram[j, first:end])
-    clear(fit, evidence, state.ridges)
+    clear(fit, evidence.kinds, state.ridges)
     work.counts[MEMBERS] = 0
     singles = (
-        log_mean_visibility(state.ridges[0], 1.0 * q),
-        log_mean_visibility(state.ridges[1], 1.0 * q),
+        log_mean_visibility(state.ridges[SIGNAL], 1.0 * q),
+        log_mean_visibility(state.ridges[OUTLIER], 1.0 * q),
     )
     for unit in range(lo, hi):
         size, kind = starts[unit + 1] - starts[unit], evidence.kinds[unit]
-        mean = singles[kind] if size == 1 else log_mean_visibility(state.ridges[0], 1.0 * size * q)
+        mean = (
+            singles[kind]
+            if size == 1
+            else log_mean_visibility(state.ridges[SIGNAL], 1.0 * size * q)
+        )
         work.weights[unit - lo] = evidence.weights[unit] + evidence.discounts[unit] - mean / LOG_TWO
         if state.held[unit]:
-            add(fit, evidence, unit)
+            add(fit, unit)
             work.members[work.counts[MEMBERS]] = unit
             work.counts[MEMBERS] += 1
 
@@ -112,9 +116,11 @@ def _draw_ridge(evidence: Evidence, state: State, model: Array, kind: int) -> No
         ridge = state.ridges[kind] * math.exp(reach * (2.0 * uniform(state.seed) - 1.0))
         if not SMALLEST_RIDGE <= ridge <= largest_ridge(len(state.coefs)):
             continue
-        total, value = outside[1] + 1.0, -0.5 * ridge * outside[2]
-        if outside[0] > 0.0:
-            value -= outside[0] * log_mean_visibility(ridge, outside[1] / outside[0])
+        total, value = outside[DIMENSIONS] + 1.0, -0.5 * ridge * outside[ENERGY]
+        if outside[COUNT] > 0.0:
+            value -= outside[COUNT] * log_mean_visibility(
+                ridge, outside[DIMENSIONS] / outside[COUNT]
+            )
         for unit in model:
             if evidence.kinds[unit] == kind:
                 dimensions = 1.0 * (starts[unit + 1] - starts[unit]) * len(state.coefs)
@@ -134,24 +140,26 @@ def _record(evidence: Evidence, state: State, model: Array, draws: Draws, sweep:
     for unit in model:
         kind, dimensions = evidence.kinds[unit], (starts[unit + 1] - starts[unit]) * len(coefs)
         draws.held[sweep, unit], totals = True, draws.totals[kind]
-        totals[0], totals[1] = totals[0] + 1.0, totals[1] + dimensions
-        totals[2] += math.sqrt(dimensions) * squared_effect(coefs, starts, unit) / state.variance[0]
+        totals[COUNT], totals[DIMENSIONS] = totals[COUNT] + 1.0, totals[DIMENSIONS] + dimensions
+        totals[ENERGY] += (
+            math.sqrt(dimensions) * squared_effect(coefs, starts, unit) / state.variance[0]
+        )
         for j in range(starts[unit], starts[unit + 1]):
             for output in range(len(coefs)):
                 draws.coefs[output, j] += coefs[output, j]
                 for other in range(len(coefs)):
                     draws.products[j, output, other] += coefs[output, j] * coefs[other, j]
-        count = seen * (kind == 0) + evidence.outside[kind, 0]
+        count = seen * (kind == SIGNAL) + evidence.outside[kind, COUNT]
         prior += math.log(entry_odds(kind, count, evidence.census))
         prior += LOG_TWO * evidence.weights[unit]
         prior -= 0.5 * dimensions * math.log1p(1.0 / (state.ridges[kind] * math.sqrt(dimensions)))
-        seen += kind == 0
+        seen += kind == SIGNAL
     return prior
 
 
 def run_sweeps(
     likelihood: Any,
-    exact: Exact,
+    correction: Any,
     evidence: Evidence,
     windows: Array,
     fit: Fit,
@@ -160,43 +168,35 @@ def run_sweeps(
     chi_squares: Array,
     draws: Draws,
 ) -> None:
-    """Make a draw for each of ``chi_squares``. The ``work`` starts at the centre.
-
-    A row of ``windows`` has a first unit, an end, the number of units expected in the model, and
-    which of every two sweeps visit it: the first, the second, or both (2).
-    """
-    starts, is_family = evidence.starts, exact.curvatures.size > 0
-    for output in range(len(state.coefs) if is_family else 0):
-        for j in range(len(exact.directions)):
-            if j >= starts[-1]:
-                push(work, exact, j, output, state.fixed[output, j - starts[-1]])
-            elif state.coefs[output, j] != evidence.centre[output, j]:
-                push(work, exact, j, output, state.coefs[output, j] - evidence.centre[output, j])
-    if is_family:
-        passes_exact_test(likelihood, exact, work, -math.inf)
-    _sync(evidence, state, work, 0, starts[-1])
+    """Make a draw for each of ``chi_squares``."""
+    starts = evidence.starts
+    if correction is not None:
+        passes_exact_test(likelihood, correction, -math.inf)
 
     for sweep in range(chi_squares.size):
         for window in windows:
-            if window[3] != 1 - sweep % 2:
-                if len(windows) > 1 or sweep % _SWEEPS_PER_RIDGE == 0:
-                    fit.window[0], fit.window[1] = window[0], window[1]
+            if window[TURN] == EVERY_TURN or window[TURN] == sweep % 2:
+                if len(windows) > 1 or sweep % SWEEPS_PER_RIDGE == 0:
+                    fit.window[FIRST], fit.window[END] = window[FIRST], window[END]
                     _open_window(evidence, fit, state, work)
-                visit(likelihood, exact, evidence, fit, state, work, window[2])
-                _sync(evidence, state, work, starts[window[0]], starts[window[1]])
-        if state.fixed.size:
-            move_fixed_part(likelihood, exact, state, work)
+                visit(likelihood, correction, evidence, fit, state, work, window[EXPECTED])
+                _sync(evidence, state, work, starts[window[FIRST]], starts[window[END]])
+        fitness = 0.0
+        if correction is not None:
+            if state.fixed.size:
+                move_fixed_part(likelihood, correction, state)
+            fitness = correction.value[0]
 
         # With one window, its members are the whole model.
         size = 0 if len(windows) > 1 else work.counts[MEMBERS]
         for unit in range(state.held.size if len(windows) > 1 else 0):
             work.members[size], size = unit, size + state.held[unit]
         model, squares = work.members[:size], residual_squares(evidence, state, work)
-        fitness = work.correction[0] - 0.5 * squares
+        fitness -= 0.5 * squares
         if evidence.degrees:
             squares = max(squares, 1e-9 * evidence.squares)
             fitness = -0.5 * evidence.degrees * math.log(squares)
             _draw_variance(evidence, state, model, squares, chi_squares[sweep])
-        for kind in range(2 if (sweep + 1) % _SWEEPS_PER_RIDGE == 0 else 0):
+        for kind in range(2 if (sweep + 1) % SWEEPS_PER_RIDGE == 0 else 0):
             _draw_ridge(evidence, state, model, kind)
         draws.fitness[sweep] = fitness + _record(evidence, state, model, draws, sweep)

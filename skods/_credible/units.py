@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from .._design import Design
 from .._utils.typing import Array
-from .prior import OUTLIER, POPULATION, PRESUMED, SIGNAL
+from .prior import OUTLIER, POPULATION, PRESUMED, SIGNAL, group_odds
 
 
 @dataclass(frozen=True)
@@ -22,11 +24,14 @@ class Units:
     census: Array
     #: The unit of each column of X, or -1. It also covers what a group's rank leaves out.
     owners: Array
+    #: With groups, the matrix that makes their orthonormal columns from the standardised ones.
+    rotation: Any = None
 
     @classmethod
     def of(cls, design: Design, prior_weights: Array) -> Units:
         labels = None if design.groups is None else design.groups.membership
-        return cls.among(design.column_scale > 0, prior_weights, labels, design.informative)
+        units = cls.among(design.column_scale > 0, prior_weights, labels, design.informative)
+        return replace(units, rotation=getattr(design, "rotation", None))
 
     @classmethod
     def among(
@@ -36,7 +41,10 @@ class Units:
         labels: Array | None = None,
         informative: Array | None = None,
     ) -> Units:
-        """A group has the mean weight of its columns. What has none is no unit."""
+        """A group has the mean weight of its columns, times `group_odds`.
+
+        What has none is no unit.
+        """
         members = np.flatnonzero(varies if informative is None else informative)
         places = np.arange(members.size)
         if labels is not None:
@@ -47,9 +55,11 @@ class Units:
         owners[members] = np.where(weights > 0, np.cumsum(weights > 0) - 1, -1)[places]
         weights = weights[weights > 0] / weights.max(initial=0.0)
         order = np.flatnonzero(varies & (owners >= 0))
+        sizes = np.bincount(owners[order], minlength=weights.size)
+        weights = weights * group_odds(sizes)
         return cls(
             order=order[np.argsort(owners[order], kind="stable")],
-            starts=np.append(0, np.bincount(owners[order], minlength=weights.size).cumsum()),
+            starts=np.append(0, sizes.cumsum()),
             kinds=np.full(weights.size, SIGNAL),
             weights=weights * (weights.size / (weights.sum() or 1.0)),
             census=np.array([[weights.size, 0.0], [0.0, 0.0]]),
@@ -58,13 +68,13 @@ class Units:
 
     def with_outliers(self, count: int, population: float) -> Units:
         """With ``count`` indicators, whose columns follow those of X."""
-        return Units(
+        return replace(
+            self,
             order=np.append(self.order, self.owners.size + np.arange(count)),
             starts=np.append(self.starts, self.starts[-1] + 1 + np.arange(count)),
             kinds=np.append(self.kinds, np.full(count, OUTLIER)),
             weights=np.append(self.weights, np.ones(count)),
             census=np.array([self.census[SIGNAL], [population, 0.0]]),
-            owners=self.owners,
         )
 
     def without_outliers(self) -> Units:
@@ -103,6 +113,18 @@ class Units:
         if np.count_nonzero(self.owners >= 0) == self.census[SIGNAL, POPULATION]:
             return np.sort(self.order[units])
         return np.flatnonzero(np.isin(self.owners, units))
+
+    def members_of_groups(self, units: Array) -> tuple[sparse.csr_array, Array]:
+        """For each column of X in a group among ``units``: a row that combines all columns to it,
+        and the place of its group."""
+        places = np.full(self.count + 1, -1)
+        places[units] = np.where(self.sizes(units) > 1, np.arange(units.size), -1)
+        members = np.flatnonzero(places[self.owners] >= 0)
+        # The rotation's columns are orthogonal, so this is the transpose of its inverse.
+        rows = sparse.csr_array(self.rotation)[members]
+        rows.data /= np.ravel(rows.power(2).sum(axis=0)).clip(1e-300)[rows.indices]
+        rows.resize(members.size, max(self.owners.size, self.order.max() + 1))
+        return rows, places[self.owners[members]]
 
     def sums(self, values: Array) -> Array:
         """One value for each unit, from one for each column."""

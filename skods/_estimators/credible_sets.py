@@ -17,6 +17,7 @@ from .._credible.sources import has_signal, statistics_of
 from .._credible.statistics import Statistics
 from .._families import Response
 from .._fdr.diagnostics import warn_if_fractional
+from .._fdr.noise_check import BY_LIKELIHOOD, check_noise
 from .._fitting.solve import DEFAULT_MAX_ITER, Settings
 from .._utils.columns import Columns
 from .._utils.docstrings import with_shared_passages
@@ -184,9 +185,14 @@ class CredibleSetSelector(StatisticsSelector):
             response, *((coef, intercept) if len(coef) > 1 else (coef[0], float(intercept[0])))
         )
         self.background_share_ = fitted.background_share
-        warn_about(posterior, self.max_draws, features.storage.describe)
+        lacks_background = response.has_rows and not self.background
+        warn_about(posterior, self.max_draws, features.storage.describe, lacks_background)
         if response.has_rows:
             warn_about_rows(fitted, posterior)
+            modelled: tuple[str, ...] = () if response.family is None else BY_LIKELIHOOD
+            # A background stands for the likeness of relatives, who are often neighbours.
+            modelled += ("dependence",) if self.background else ()
+            check_noise(response, posterior.leads, self.fdr, modelled)
 
     def _checked_prior_weights(self, columns: Columns) -> Array:
         if self.prior_weights is None:

@@ -148,3 +148,15 @@ def test_too_few_columns_to_learn_it_from_warn():
 def test_the_limit_on_its_size_warns():
     with pytest.warns(FDRWarning, match="reached its limit"):
         fit(*relatives(share=0.99999, p=300))
+
+
+def test_neighbours_share_a_set_though_the_background_takes_most_of_what_they_share():
+    rng = np.random.default_rng(0)
+    X, _ = relatives()
+    family = rng.standard_normal(20).repeat(20)
+    X[:, :2] = 2 * family[:, None] + rng.standard_normal((400, 2))
+    Z = (X - X.mean(axis=0)) / X.std(axis=0)
+    y = Z @ rng.standard_normal(600) / 600**0.5 + 0.8 * rng.standard_normal(400)
+    y += 0.135 * X[:, :2].sum(axis=1)
+    model = CredibleSetSelector(0.05, background=True, random_state=0).fit(X, y)
+    assert model.inclusion_probabilities_.max() < 0.95 and as_lists(model) == [[0, 1]]

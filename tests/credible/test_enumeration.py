@@ -27,28 +27,38 @@ def fit(X, y, **settings):
     return CredibleSetSelector(random_state=0, max_draws=12_000, **settings).fit(X, y)
 
 
-def subsets(bases, weights):
-    """Each mask, its orthonormal blocks, and its log prior."""
-    m = len(bases)
-    k = np.arange(m)
-    odds = np.minimum((k + 1.5) / (k + 2.5) * (k + 1) / (m - k), 0.25)
-    for mask in itertools.product([False, True], repeat=m):
+def subsets(bases, weights, m):
+    """Each mask, its orthonormal blocks, and its log prior among ``m`` columns or groups."""
+    k = np.arange(len(bases))
+    odds = np.minimum((k + 1.5) / (k + 2.5) * (k + 1) / np.maximum(m - k, 1), 0.25)
+    for mask in itertools.product([False, True], repeat=len(bases)):
         chosen = list(itertools.compress(bases, mask))
-        prior = np.log(odds[: len(chosen)] * (weights / weights.mean())[list(mask)]).sum()
+        prior = np.log(odds[: len(chosen)] * weights[list(mask)]).sum()
         for a, b in itertools.combinations(chosen, 2):
             prior += 2 * np.log1p(-((((a.T @ b) ** 2).sum() / max(a.shape[1], b.shape[1])) ** 4))
         yield np.array(mask), chosen, prior
 
 
-def bases_of(X, groups):
-    X = X - X.mean(axis=0)
-    return [np.linalg.qr(X[:, groups == g])[0] for g in range(groups.max() + 1)]
+def ways_of(X, groups):
+    """The basis, the group and the share of its odds, for each whole and each member."""
+    X, ways = X - X.mean(axis=0), []
+    for g in range(groups.max() + 1):
+        own = X[:, groups == g]
+        size = own.shape[1]
+        ways.append((np.linalg.qr(own)[0], g, 0.5 if size > 1 else 1.0))
+        ways += [(x[:, None] / np.linalg.norm(x), g, 0.5 / size) for x in own.T if size > 1]
+    bases, owners, shares = zip(*ways)
+    return bases, np.array(owners), np.array(shares)
 
 
 def enumerated(X, y, groups, weights):
     """Each effect's prior is a difference of two normals, so a model's is a signed sum."""
     y, total, inclusion, fitted = y - y.mean(), 0.0, 0.0, 0.0
-    for mask, chosen, prior in subsets(bases_of(X, groups), weights):
+    bases, owners, shares = ways_of(X, groups)
+    sizes = np.bincount(groups)
+    weights = weights * np.where(sizes > 1, 2 * np.sqrt(sizes), 1)
+    odds = shares * weights[owners] / weights.mean()
+    for mask, chosen, prior in subsets(bases, odds, weights.size):
         Z = np.hstack([np.empty((len(X), 0)), *chosen])
         sizes = np.array([block.shape[1] for block in chosen], dtype=int)
         ridges = RIDGES[:, None] * np.sqrt(sizes)
@@ -60,9 +70,12 @@ def enumerated(X, y, groups, weights):
         coefs = np.linalg.inv(matrices) @ (y @ Z)
         terms *= np.sqrt(precisions.prod(axis=2) / np.linalg.det(matrices)) * np.exp(prior)
         terms *= (1 - coefs @ (y @ Z) / (y @ y)) ** (-(len(X) - 1) / 2)
-        total, inclusion = total + terms.sum(), inclusion + terms.sum() * mask
+        total, inclusion = (
+            total + terms.sum(),
+            inclusion + terms.sum() * np.isin(groups, owners[mask]),
+        )
         fitted = fitted + Z @ np.einsum("ij,ijk->k", terms, coefs)
-    return inclusion[groups] / total, fitted / total
+    return inclusion / total, fitted / total
 
 
 @pytest.mark.parametrize(
@@ -70,7 +83,7 @@ def enumerated(X, y, groups, weights):
     [
         (np.arange(7), np.ones(7)),
         (np.arange(7), np.array([1, 5, 1, 0.2, 1, 3, 1])),
-        (np.array([0, 1, 2, 0, 3, 3, 4, 5, 5, 5]), np.ones(6)),
+        (np.array([0, 1, 2, 0, 3, 3, 3]), np.ones(4)),
     ],
 )
 def test_squared_loss(groups, weights):
@@ -121,7 +134,7 @@ def test_a_binary_response_with_a_rare_column():
     X[:, 1], X[:, 4] = X[:, 0] + 0.5 * X[:, 1], np.arange(150) < 4
     y = (rng.random(150) < expit(X[:, 0] - 2.2)) | (np.arange(150) < 3)
     values, masks = [], []
-    for mask, chosen, prior in subsets(bases_of(X, np.arange(5)), np.ones(5)):
+    for mask, chosen, prior in subsets(ways_of(X, np.arange(5))[0], np.ones(5), 5):
         Z = np.hstack([np.ones((150, 1)) / 150**0.5, *chosen]) / y.std()
         mode, ridge = np.zeros(Z.shape[1]), np.diag(np.append(0, np.full(len(chosen), 0.02)))
         for _ in range(25):

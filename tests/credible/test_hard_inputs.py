@@ -1,10 +1,12 @@
 """Inputs on which an approximation or a cap would give confident, wrong sets."""
 
+import re
 import warnings
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 from scipy.special import expit
 from sklearn.utils.class_weight import compute_sample_weight
 
@@ -119,7 +121,9 @@ def test_signals_that_no_set_can_name():
     rng = np.random.default_rng(0)
     factor = rng.standard_normal((60, 1))
     X = factor + 1.2 * rng.standard_normal((60, 3000))
-    with pytest.warns(UserWarning, match=r"there are signals.*most probable are column \d+ \("):
+    with pytest.warns(
+        UserWarning, match=r"there are signals.*most probable are column \d+ \(.*background=True"
+    ):
         assert fit(X, factor[:, 0] > 0, family="binomial").sets_ == []
     assert fit(X, rng.random(60) < 0.5, family="binomial").sets_ == []
 
@@ -147,3 +151,55 @@ def test_a_nearly_full_model_of_wide_data_warns(monkeypatch):
     with pytest.warns(FDRWarning) as caught:
         CredibleSetSelector(0.01, random_state=0).fit(X, y)
     assert any("these rows allow 10" in str(one.message) for one in caught)
+
+
+@pytest.mark.parametrize("sizes", ["equal", "unequal"])
+def test_groups_among_near_copies_when_one_column_acts(sizes):
+    false = found = 0
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        X = rng.standard_normal((1000, 10)).repeat(40, axis=1) + rng.normal(0, 0.1, (1000, 400))
+        groups = np.arange(400) // 4 if sizes == "equal" else np.cumsum(rng.random(400) < 0.3)
+        signals = 40 * rng.choice(10, 5, replace=False) + rng.integers(40, size=5)
+        y = 0.3 * X[:, signals].sum(axis=1) + rng.standard_normal(1000)
+        sets = CredibleSetSelector(groups=groups, n_chains=2, random_state=0).fit(X, y).sets_
+        false += sum(not np.isin(signals, one).any() for one in sets)
+        found += len(sets)
+    assert found >= 34 and false <= 0.1 * found
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_combination_of_targets_with_no_noise(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((500, 50))
+    y = 2 * X[:, 0] + rng.standard_normal(500)
+    Y = np.column_stack([y, y - X[:, 3]])
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "A combination of the targets has next to no noise")
+        model = fit(X, Y)
+    if seed == 0:
+        with pytest.warns(UserWarning, match="next to no noise"):
+            fit(X, Y)
+    assert sure_sets(model) == [[0], [3]] and model.score(X, Y) > 0.75
+
+
+@pytest.mark.parametrize(("z", "gaps", "rho"), [(80, 0.03, 0.9), (40, 0.1, 0.8)])
+@pytest.mark.parametrize("seed", range(3))
+def test_neighbours_that_predict_a_strong_signals_missing_entries(z, gaps, rho, seed):
+    rng = np.random.default_rng(seed)
+    X = lfilter([(1 - rho**2) ** 0.5], [1, -rho], rng.standard_normal((2000, 100)), axis=1)
+    y = X[:, [20, 50, 80]].sum(axis=1) * z / 2000**0.5 + rng.standard_normal(2000)
+    X[rng.random(X.shape) < gaps] = np.nan
+    sets = sure_sets(fit(X, y, missing="mean"))
+    assert [np.isin([20, 50, 80], found).sum() for found in sets] == [1, 1, 1]
+
+
+def test_a_doubtful_model_of_few_rows_samples_all_that_it_can_afford(capsys):
+    """Leaving out what the leads make unlikely would rule out their rivals."""
+    rng = np.random.default_rng(0)
+    X, noise = rng.standard_normal((70, 2000)), rng.standard_normal(70)
+    counts = []
+    for effect in (1, 5):
+        fit(X, effect * X[:, 0] + noise, verbose=1, n_chains=2)
+        counts.append(int(re.findall(r"(\d+) candidates", capsys.readouterr().out)[-1]))
+    assert counts[0] >= 2000 > counts[1]

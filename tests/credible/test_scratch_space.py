@@ -12,20 +12,16 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.fixture(autouse=True)
 def room_for_every_window(monkeypatch):
     """Without bounds checked, an overrun need not crash, so the draws are compared too."""
-    compiled = chains._compiled
+    run = chains._run
 
-    def checking(arguments):
-        def run(*all_arguments):
-            compiled(arguments)(*all_arguments)
-            _, evidence, windows, fit, *_, draws = arguments
-            columns = draws.held * np.diff(evidence.starts)
-            assert all(
-                columns[:, w[0] : w[1]].sum(axis=1).max() <= fit.active.size for w in windows
-            )
+    def run_and_check(*arguments):
+        run(*arguments)
+        _, _, evidence, windows, fit, *_, draws = arguments
+        columns = draws.held * np.diff(evidence.starts)
+        for first, end, *_ in windows:
+            assert columns[:, first:end].sum(axis=1).max() <= fit.active.size
 
-        return run
-
-    monkeypatch.setattr(chains, "_compiled", checking)
+    monkeypatch.setattr(chains, "_run", run_and_check)
 
 
 def test_hundreds_of_outliers():
