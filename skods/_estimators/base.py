@@ -90,7 +90,7 @@ class BaseSelector(SelectorMixin, RegressorMixin, SeenColumns):
         draft = object.__new__(type(self))
         draft.__dict__.update(self.__dict__)
         draft._remember_columns(X, response.features)
-        draft._note_target(classes, has_offset)
+        draft._note_target(y, classes, has_offset)
         draft._fit(response, settings, **extra)
         if self._refits:
             draft._refit = refitted_effects(response, draft._discoveries())
@@ -99,7 +99,7 @@ class BaseSelector(SelectorMixin, RegressorMixin, SeenColumns):
         self.__dict__ = draft.__dict__
         return self
 
-    def _note_target(self, classes: Array | None, has_offset: bool) -> None:
+    def _note_target(self, y: Any, classes: Array | None, has_offset: bool) -> None:
         """Keep what predictions need to know of y."""
 
     def _linear_predictor(self, X: Matrix) -> Array:

@@ -25,7 +25,8 @@ from .._utils.typing import Array, Matrix, exported_from
 from .._utils.warnings import warn
 from ..solvers._problem import InfeasibleError
 from .certified import CertifiedSelector
-from .folds import Inputs, Scorer, score_fold, score_folds
+from .class_weights import check_class_weight, with_class_weights
+from .folds import Fold, Inputs, Scorer, score_fold, score_folds, usable_folds
 from .generalized import terms_for
 from .inputs import check_row_groups
 
@@ -42,7 +43,8 @@ class GeneralizedDantzigSelectorCV(CertifiedSelector):
     ----------
     {grid}
     cv : int, splitter or iterable of (train, test) indices, optional
-        As in scikit-learn; 5 folds by default, stratified by class or by event.
+        As in scikit-learn; 5 folds by default, stratified by class or by event. A test row whose
+        class is not among its fold's training rows is left out, with a warning.
     scoring : str or callable, optional
         A scikit-learn scorer to choose alpha by. By default, the family's deviance.
     one_standard_error : bool, default=False
@@ -51,6 +53,10 @@ class GeneralizedDantzigSelectorCV(CertifiedSelector):
     {terms}
     {fit_intercept}
     {family}
+    class_weight : "balanced" or dict, optional
+        For a classifier, a positive weight for each class, which multiplies ``sample_weight``.
+        ``"balanced"`` gives all classes the same total. It weighs the held-out deviance too,
+        but neither ``scoring`` nor the effects in `summary`.
     {study}
     {refit_ols}
     {solver}
@@ -100,6 +106,7 @@ class GeneralizedDantzigSelectorCV(CertifiedSelector):
         standardize: bool = False,
         fit_intercept: bool = True,
         family: str = "gaussian",
+        class_weight: Any = None,
         covariates: Any = None,
         missing: str = "raise",
         refit_ols: bool = False,
@@ -120,6 +127,7 @@ class GeneralizedDantzigSelectorCV(CertifiedSelector):
         self.standardize = standardize
         self.fit_intercept = fit_intercept
         self.family = family
+        self.class_weight = class_weight
         self.covariates = covariates
         self.missing = missing
         self.refit_ols = refit_ols
@@ -194,6 +202,7 @@ class GeneralizedDantzigSelectorCV(CertifiedSelector):
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
+        check_class_weight(self.class_weight, self.family)
         check_grid(self.alphas, self.eps)
         check_flag("one_standard_error", self.one_standard_error)
         check_n_jobs(self.n_jobs)
@@ -205,13 +214,14 @@ class GeneralizedDantzigSelectorCV(CertifiedSelector):
             )
 
     def _fit(self, response: Response, settings: Settings, inputs: Any = None) -> None:
+        scorer = None if self.scoring is None else Scorer(self, inputs, response.rows.weights)
+        response = with_class_weights(self, response)
         bind = partial(terms_for, self.penalty, self.constraint, self.positive)
         terms = bind(response)
         response.warn_if_uneven()
         self.alphas_ = alpha_grid(response, *terms, self.alphas, self.eps)
-        scorer = None if self.scoring is None else Scorer(self, inputs)
         score = partial(score_fold, response, bind, self.alphas_, self.refit_ols, settings, scorer)
-        folds = self._folds(response, inputs.X, inputs.split_params)
+        folds = usable_folds(response, self._folds(response, inputs.X, inputs.split_params))
 
         def run(ruin: float, some: list[Any]) -> Any:
             return run_tasks(partial(score, ruin), some, self.n_jobs, settings.progress, "fold")
@@ -227,8 +237,7 @@ class GeneralizedDantzigSelectorCV(CertifiedSelector):
         self.alpha_ = float(self.alphas_[self._best_index()])
         self._solve_and_store(response, settings.pose(response, *terms, self.alpha_), settings)
 
-    def _folds(self, response: Response, X: Matrix, params: Any) -> list[tuple[Array, Array]]:
-        """Each fold as the rows of its training part and of its test part."""
+    def _folds(self, response: Response, X: Matrix, params: Any) -> list[Fold]:
         strata = response.family and response.family.strata(response.target)
         labels = response.target if strata is None else strata
         try:
@@ -239,18 +248,28 @@ class GeneralizedDantzigSelectorCV(CertifiedSelector):
         # Splitters would copy a sparse X to CSR, only to count its rows.
         X = np.empty((rows.size, 1)) if sparse.issparse(X) or is_foreign(X) else X
         splits = splitter.split(X, labels, **params)
-        folds = [(rows[train], rows[test]) for train, test in splits]
-        # A part with no weight has no rows, so its fold says nothing.
-        folds = [fold for fold in folds if all(response.rows.weights[part].any() for part in fold)]
-        if not folds:
-            raise ValueError("cv gave no fold with sample_weight on both of its sides.")
-        return folds
+        return [(rows[train], rows[test]) for train, test in splits]
+
+    def _losses(self) -> Array:
+        """For each alpha, those of the folds that have any."""
+        if self.score_path_ is None:
+            return self.mse_path_
+        # As the area under the ROC curve is, on a fold without cases.
+        is_undefined = ~np.isfinite(self.score_path_).any(axis=0)
+        is_undefined &= np.isnan(self.score_path_).any(axis=0)
+        losses = -self.score_path_[:, ~is_undefined]
+        if not losses.size or np.isnan(losses).any():
+            raise ValueError(f"scoring={self.scoring!r} is undefined (NaN) on some of the folds.")
+        if is_undefined.any():
+            warn(
+                f"scoring={self.scoring!r} is undefined (NaN) on {is_undefined.sum()} of the "
+                f"{is_undefined.size} folds, so alpha is chosen on the others. Use fewer folds."
+            )
+        return losses
 
     def _best_index(self) -> int:
-        losses = self.mse_path_ if self.score_path_ is None else -self.score_path_
+        losses = self._losses()
         means = losses.mean(axis=1)
-        if np.isnan(means).any():
-            raise ValueError(f"scoring={self.scoring!r} is undefined (NaN) on some of the folds.")
         best = int(np.argmin(means))
         if not np.isfinite(means[best]):
             raise InfeasibleError(

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.metrics import accuracy_score, r2_score
+from sklearn.metrics import r2_score
 from sklearn.utils import ClassifierTags
 from sklearn.utils.metaestimators import available_if
 
 from .._families import FAMILIES, Family, Response, resolve_family
 from .._families.multinomial import per_class
-from .._families.survival import StepFunction
+from .._families.survival import StepFunction, has_durations
 from .._families.targets import check_offset, check_offsets
 from .._storage import warn_if_misaligned
 from .._utils.docstrings import with_shared_passages
@@ -43,9 +43,17 @@ class FamilySelector(BaseSelector):
 
     family: str
     classes_: Array
-    _needs_offset = False
+    # Older pickles have these defaults.
+    _needs_offset = _times_are_days = False
     #: Set on the models that a scorer gets, because it cannot pass an offset on.
     _given_offset: Array | None = None
+    # With metadata routing, an offset reaches every method that needs it without being asked for.
+    __metadata_request__fit: ClassVar = {"offset": True}
+    __metadata_request__score: ClassVar = {"offset": True}
+    __metadata_request__predict: ClassVar = {"offset": True}
+    __metadata_request__predict_proba: ClassVar = {"offset": True}
+    __metadata_request__predict_log_proba: ClassVar = {"offset": True}
+    __metadata_request__decision_function: ClassVar = {"offset": True}
 
     @with_shared_passages
     def fit(
@@ -72,8 +80,9 @@ class FamilySelector(BaseSelector):
         """
         return self._fit_draft(X, y, sample_weight, offset)
 
-    def _note_target(self, classes: Array | None, has_offset: bool) -> None:
+    def _note_target(self, y: Any, classes: Array | None, has_offset: bool) -> None:
         self._needs_offset = has_offset
+        self._times_are_days = _has_baseline(self) and has_durations(y)
         self.__dict__.pop("classes_", None)
         if classes is not None:
             self.classes_ = classes
@@ -97,7 +106,10 @@ class FamilySelector(BaseSelector):
         if offset is None and self._needs_offset:
             raise ValueError(
                 "The model was fitted with an offset, so it needs one to predict. Pass offset=, "
-                "or offset=0 for the rate at an exposure of 1."
+                "or offset=0 for the rate at an exposure of 1. scikit-learn's searches pass it on "
+                "only with sklearn.set_config(enable_metadata_routing=True) and scoring=None. For "
+                "a named scorer use GeneralizedDantzigSelectorCV, or fit counts / exposure with "
+                "sample_weight=exposure, which needs no offset."
             )
         if offset is None:
             return predictor
@@ -202,13 +214,14 @@ class FamilySelector(BaseSelector):
         -------
         ndarray of shape (n_samples,) or (n_samples, n_unique_times)
             For each row, a step function that can be called on times, with its steps in the
-            attributes ``x`` and ``y``.
+            attributes ``x`` and ``y``. If the fitted times were durations, it takes durations, and
+            numbers are days.
         """
         hazards = self._predictor(X, offset)[:, None] + self._log_hazards
         curves = np.exp(-np.exp(np.minimum(hazards, 700.0)))
         if return_array:
             return curves
-        return np.array([StepFunction(self.unique_times_, curve) for curve in curves])
+        return np.array([StepFunction(self.unique_times_, y, self._times_are_days) for y in curves])
 
     @with_shared_passages
     def score(
@@ -237,10 +250,9 @@ class FamilySelector(BaseSelector):
         """
         check_scored_rows(X, y, sample_weight)
         predicted, family = self.predict(X, offset=offset), _family(self)
-        if family is not None and not family.is_classifier:
-            return family.score(y, predicted, sample_weight)
-        metric = accuracy_score if _is_classifier(self) else r2_score
-        return float(metric(y, predicted, sample_weight=sample_weight))
+        if family is None:
+            return float(r2_score(y, predicted, sample_weight=sample_weight))
+        return family.score(y, predicted, sample_weight)
 
     def __sklearn_tags__(self) -> Any:
         tags, family = super().__sklearn_tags__(), _family(self)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -108,8 +108,8 @@ class StatisticsSelector(FamilySelector):
             if value is not accepted and (accepted is None or value != accepted):
                 raise ParameterError(f"fit_statistics needs {name}={accepted!r}: {reason}.")
 
-    def _note_target(self, classes: Array | None, has_offset: bool) -> None:
-        super()._note_target(classes, has_offset)
+    def _note_target(self, y: Any, classes: Array | None, has_offset: bool) -> None:
+        super()._note_target(y, classes, has_offset)
         for name in ("mismatched_", "_compared_scores"):
             self.__dict__.pop(name, None)
 

@@ -9,11 +9,16 @@ from .._fitting.solve import DEFAULT_MAX_ITER, Settings
 from .._utils.docstrings import with_shared_passages
 from .._utils.parameters import check_number, invalid
 from .._utils.typing import exported_from
+from .._utils.warnings import warn
 from ..penalties._column_norms import on_column_norms
 from ..penalties._resolve import resolve_terms
 from ..penalties._term import Term
 from .certified import CertifiedSelector
+from .class_weights import check_class_weight, with_class_weights
 from .from_statistics import StatisticsSelector
+
+# An object of its own, so that a 1.0 that the user chose can be told from it.
+_DEFAULT_ALPHA = float("1")
 
 
 @exported_from("skods")
@@ -32,10 +37,14 @@ class GeneralizedDantzigSelector(CertifiedSelector, StatisticsSelector):
     Parameters
     ----------
     alpha : float, default=1.0
-        The positive bound, on the scale of scikit-learn's ``Lasso``. Larger selects fewer.
+        The positive bound, on the scale of scikit-learn's ``Lasso``. Larger selects fewer. The fit
+        warns if the default selects nothing.
     {terms}
     {fit_intercept}
     {family}
+    class_weight : "balanced" or dict, optional
+        For a classifier, a positive weight for each class, which multiplies ``sample_weight``.
+        ``"balanced"`` gives all classes the same total. The effects in `summary` leave it out.
     {study}
     {refit_ols}
     {solver}
@@ -59,7 +68,7 @@ class GeneralizedDantzigSelector(CertifiedSelector, StatisticsSelector):
 
     def __init__(
         self,
-        alpha: float = 1.0,
+        alpha: float = _DEFAULT_ALPHA,
         *,
         penalty: Any = "l1",
         constraint: Any = None,
@@ -67,6 +76,7 @@ class GeneralizedDantzigSelector(CertifiedSelector, StatisticsSelector):
         standardize: bool = False,
         fit_intercept: bool = True,
         family: str = "gaussian",
+        class_weight: Any = None,
         covariates: Any = None,
         missing: str = "raise",
         refit_ols: bool = False,
@@ -83,6 +93,7 @@ class GeneralizedDantzigSelector(CertifiedSelector, StatisticsSelector):
         self.standardize = standardize
         self.fit_intercept = fit_intercept
         self.family = family
+        self.class_weight = class_weight
         self.covariates = covariates
         self.missing = missing
         self.refit_ols = refit_ols
@@ -94,11 +105,20 @@ class GeneralizedDantzigSelector(CertifiedSelector, StatisticsSelector):
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
+        check_class_weight(self.class_weight, self.family)
         check_number("alpha", self.alpha)
 
     def _fit(self, response: Response, settings: Settings) -> None:
-        terms = terms_for(self.penalty, self.constraint, self.positive, response)
-        self._solve_and_store(response, settings.pose(response, *terms, self.alpha), settings)
+        response = with_class_weights(self, response)
+        penalty, constraint = terms_for(self.penalty, self.constraint, self.positive, response)
+        problem = settings.pose(response, penalty, constraint, self.alpha)
+        point = self._solve_and_store(response, problem, settings)
+        if self.alpha is _DEFAULT_ALPHA and response.b.any() and not point.w.any():
+            warn(
+                "Nothing was selected, since the default alpha=1 is not under this data's "
+                f"alpha_max, {constraint.dual_norm(response.b):.3g}. Pass a smaller alpha, or let "
+                "GeneralizedDantzigSelectorCV choose one."
+            )
 
 
 def terms_for(

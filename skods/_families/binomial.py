@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 from scipy.special import log_expit
-from sklearn.utils.multiclass import type_of_target
 
 from .._utils.lazy import lazy
+from .._utils.missing import LEAVE_OUT
 from .._utils.powers import LOG_TWO, exp, log2
 from .._utils.typing import Array
-from .family import Family
+from .family import Classifier
 from .likelihood import Likelihood, RowLikelihood, likelihood_kernel
-from .targets import check_labels
+from .targets import check_labels, is_continuous, is_plink_phenotype
 
 
 @likelihood_kernel
@@ -59,32 +59,24 @@ class _Logistic(RowLikelihood):
         return np.array([math.log(odds) - shares.dot(offset)])
 
 
-class Binomial(Family):
+class Binomial(Classifier):
     name, effect = "binomial", "odds_ratio"
-    is_classifier = True
 
     def likelihood(self, target: Array, weights: Array) -> Likelihood:
         return _Logistic(target, weights)
 
     def encode(self, y: Any, n_rows: int, weights: Array) -> tuple[Array, Array]:
         labels = check_labels(y, n_rows)
-        classes = labels[np.array([labels.argmin(), labels.argmax()])]
-        is_second = labels != classes[0]
-        if np.count_nonzero(is_second & (labels != classes[1])):
-            classes = np.unique(labels)
-            continuous = type_of_target(labels) == "continuous"
-            raise ValueError(
-                "Only binary classification is supported. family='binomial' needs two classes, but "
-                f"y has {classes.size} {'continuous values' if continuous else 'classes'}. For "
-                "more classes, use family='multinomial'."
-            )
-        seen = is_second[weights > 0]
-        if np.count_nonzero(seen) in (0, seen.size):
-            only = classes.tolist()[int(seen[0])]
+        seen = labels[weights > 0]
+        classes = seen[np.array([seen.argmin(), seen.argmax()])]
+        if classes[0] == classes[1]:
+            only = classes.tolist()[0]
             raise ValueError(
                 f"family='binomial' needs two classes, but y has only one class: {only!r}."
             )
-        return is_second.astype(np.float64), classes
+        if np.count_nonzero((seen != classes[0]) & (seen != classes[1])):
+            raise _too_many_classes(np.unique(seen))
+        return (labels != classes[0]).astype(np.float64), classes
 
     def predict(self, predictor: Array) -> Array:
         return 1 * (predictor > 0)
@@ -100,3 +92,17 @@ class Binomial(Family):
 
     def draw(self, predictor: Array, rng: np.random.Generator) -> Array:
         return (rng.random(predictor.size) < _chances(predictor)[0]).astype(np.int64)
+
+
+def _too_many_classes(classes: Array) -> ValueError:
+    kind = "continuous values" if is_continuous(classes) else "classes"
+    advice = "For more classes, use family='multinomial'."
+    if is_plink_phenotype(classes.tolist()):
+        advice = (
+            "If this is a PLINK case/control phenotype, 0 means missing (1 is a control, 2 a "
+            f"case). {LEAVE_OUT} If they are three real classes, use family='multinomial'."
+        )
+    return ValueError(
+        "Only binary classification is supported. family='binomial' needs two classes, but y has "
+        f"{classes.size} {kind}. {advice}"
+    )

@@ -292,6 +292,9 @@ class Cox(Family):
     def strata(self, target: Array) -> Array:
         return target[:, 1]
 
+    def can_judge(self, target: Array, train: Array) -> Array:
+        return np.full(train.size, target[train, 1].any())
+
     def ruinous_deviance(self, target: Array, shares: Array) -> float:
         """One for each event, which is as much as a strong model gains over none."""
         return float(shares @ target[:, 1])

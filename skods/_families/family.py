@@ -9,8 +9,11 @@ import numpy as np
 from sklearn.metrics import r2_score
 
 from .._design import Rows
+from .._design.rows import check_sample_weight
+from .._storage.excluded import stand_ins
 from .._utils.typing import Array
 from .likelihood import Likelihood
+from .targets import check_labels, without_excluded
 
 
 class Family(ABC):
@@ -19,7 +22,7 @@ class Family(ABC):
     effect = "ratio"
     #: Whether y must not be negative.
     is_positive = False
-    #: A classifier also has `log_probabilities`.
+    #: Whether it is a `Classifier`.
     is_classifier = False
     #: Whether there is a linear predictor, and a row of ``coef_``, for each class.
     is_multiclass = False
@@ -39,7 +42,7 @@ class Family(ABC):
         """The prediction for each row of ``predictor``. A class is given by its index."""
 
     def score(self, y: Any, predicted: Array, sample_weight: Any) -> float:
-        """The estimators' ``score``."""
+        """The estimators' ``score``, given what their ``predict`` returned."""
         return float(r2_score(y, predicted, sample_weight=sample_weight))
 
     def fitted_as(self, target: Array) -> Family:
@@ -48,7 +51,11 @@ class Family(ABC):
 
     def strata(self, target: Array) -> Array | None:
         """Labels that cross-validation should spread evenly over its folds."""
-        return target if self.is_classifier else None
+        return None
+
+    def can_judge(self, target: Array, train: Array) -> Array:
+        """Which rows can judge a fit to those that ``train`` marks: none, if it learns nothing."""
+        return np.ones(train.size, dtype=bool)
 
     def ruinous_deviance(self, target: Array, shares: Array) -> float:
         """A rise in the held-out deviance from which a path does not recover."""
@@ -78,3 +85,28 @@ class Family(ABC):
 
     def _cannot_simulate(self) -> NotImplementedError:
         return NotImplementedError(f"family={self.name!r} cannot be simulated.")
+
+
+class Classifier(Family):
+    """Its encoded target holds the index of each row's class."""
+
+    is_classifier = True
+
+    def score(self, y: Any, predicted: Array, sample_weight: Any) -> float:
+        """The accuracy. scikit-learn's refuses some labels that a fit takes, such as objects."""
+        rows = check_sample_weight(sample_weight, predicted.size)
+        labels = check_labels(without_excluded(y, stand_ins(rows.weights)), predicted.size)
+        if isinstance(labels[0], str) != isinstance(predicted[0], str):
+            raise ValueError(
+                f"y has labels such as {labels.tolist()[0]!r}, but the model was fitted to labels "
+                f"such as {predicted.tolist()[0]!r}."
+            )
+        return float(np.average(labels == predicted, weights=rows.weights))
+
+    def strata(self, target: Array) -> Array:
+        return target
+
+    def can_judge(self, target: Array, train: Array) -> Array:
+        """A class that was never seen is equally impossible at every alpha."""
+        seen = np.unique(target[train])
+        return np.isin(target, seen) & (seen.size > 1)

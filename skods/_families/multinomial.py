@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from scipy.linalg import helmert
 from scipy.special import log_softmax, softmax
-from sklearn.utils.multiclass import type_of_target
 
 from .._utils.powers import LOG_TWO, exp, log2
 from .._utils.typing import Array
+from .._utils.warnings import warn
 from .binomial import Binomial
-from .family import Family
+from .family import Classifier, Family
 from .likelihood import Expansion, Likelihood, likelihood_kernel
-from .targets import check_labels
+from .targets import check_labels, is_continuous
 
 # The rows of the data, after one of weights for each class.
 _WEIGHTS, _TOP, _TOTAL = range(-3, 0)
@@ -129,9 +129,9 @@ class _Softmax(Likelihood):
         return np.log(self.observed.sum(axis=1) / self.weights.sum() + 1e-15)
 
 
-class Multinomial(Family):
+class Multinomial(Classifier):
     name, effect = "multinomial", "odds_ratio"
-    is_classifier = is_multiclass = True
+    is_multiclass = True
 
     def __init__(self, n_classes: int = 0) -> None:
         #: By default, as many as a target shows.
@@ -139,7 +139,7 @@ class Multinomial(Family):
 
     def encode(self, y: Any, n_rows: int, weights: Array) -> tuple[Array, Array]:
         labels = check_labels(y, n_rows)
-        if type_of_target(labels) == "continuous":
+        if is_continuous(labels):
             raise ValueError(
                 "Unknown label type: continuous. family='multinomial' needs classes, but y has "
                 "values that are not whole numbers."
@@ -152,10 +152,15 @@ class Multinomial(Family):
                 f"{classes.tolist()[0]!r}."
             )
         lonely = classes[(counts == 1) & (np.bincount(codes, weights[used]) < 2)].tolist()
-        if lonely:
+        if 2 * len(lonely) > codes.size:
             raise ValueError(
-                f"Class {lonely[0]!r} has only one row (1 sample), which any unusual column would "
-                "explain. Drop that row, or merge its class with another."
+                f"{len(lonely)} of the {codes.size} rows have a class of their own (1 sample), so "
+                "y does not look like classes. For numbers, use family='gaussian' or 'poisson'."
+            )
+        if lonely:
+            warn(
+                f"Class {lonely[0]!r} has only one row, which any unusual column would explain. "
+                "Drop that row, or merge its class with another."
             )
         target = np.zeros(n_rows)
         target[used] = codes
@@ -176,7 +181,7 @@ class Multinomial(Family):
     def draw(self, predictor: Array, rng: np.random.Generator, shares: Any = 1.0) -> Array:
         """``predictor`` has a row for each class, and ``shares`` are theirs where it is zero."""
         tilted = predictor.T + np.log(shares)
-        for _ in range(100):  # a fit would refuse a class with one row
+        for _ in range(100):  # a fit would warn of a class with one row
             y = (tilted + rng.gumbel(size=tilted.shape)).argmax(axis=1)
             if not (np.bincount(y) == 1).any():
                 break

@@ -147,6 +147,9 @@ class Poisson(Family):
     def likelihood(self, target: Array, weights: Array) -> Likelihood:
         return _Counts(target, weights)
 
+    def can_judge(self, target: Array, train: Array) -> Array:
+        return np.full(train.size, target[train].any())
+
     def predict(self, predictor: Array) -> Array:
         return _means(predictor)
 

@@ -9,33 +9,56 @@ from numpy.typing import ArrayLike
 
 from .._utils.jit import kernel
 from .._utils.typing import Array
-from .targets import check_target, target_columns
+from .targets import check_target, in_days, target_columns
 
 _LAYOUTS = "two columns, time and then event, or a structured array as in scikit-survival"
 # Risk scores this close are tied, as in scikit-survival.
 _TIED = 1e-8
 
 
-def check_survival(y: Any, n_rows: int) -> Array:
-    """Two columns of numbers: the time, and 1 for an event or 0 for censoring."""
+def _time_and_event(y: Any) -> tuple[Any, Any, bool]:
+    """The two columns as they were given, and whether they are the fields of a structured array."""
     fields = getattr(getattr(y, "dtype", None), "names", None)
     columns = [y[field] for field in fields] if fields else target_columns(y)
-    if y is None:
-        check_target(y, n_rows)
     if len(columns) != 2:
         raise ValueError(
             f"family='cox' needs a y of {_LAYOUTS}; got {len(columns) or 1} column(s)."
         )
-    is_flag = [getattr(getattr(column, "dtype", None), "kind", "") == "b" for column in columns]
-    if fields and is_flag != [False, True]:
-        columns, is_flag = columns[::-1], is_flag[::-1]
-    time = check_target(columns[0], n_rows, "y's time")
-    event = check_target(columns[1], n_rows, "y's event")
+    first, second = map(_kind, columns)
+    # Fields have the event first, unless their types say otherwise.
+    if fields and not (first == "m" or (first != "b" and second == "b")):
+        columns = columns[::-1]
+    return columns[0], columns[1], bool(fields)
+
+
+def _kind(column: Any) -> str:
+    return np.asarray(column).dtype.kind
+
+
+def has_durations(y: Any) -> bool:
+    """Whether the times of a survival y are timedeltas, which are read as days."""
+    return in_days(_time_and_event(y)[0]) is not None
+
+
+def check_survival(y: Any, n_rows: int) -> Array:
+    """Two columns of numbers: the time, and 1 for an event or 0 for censoring."""
+    if y is None:
+        check_target(y, n_rows)
+    time, event, is_structured = _time_and_event(y)
+    kinds, days = (_kind(time), _kind(event)), in_days(time)
+    if kinds[0] == "M":
+        raise ValueError("y's time holds dates. Give the durations, such as end - start.")
+    order = "the event first, as booleans" if is_structured else "the time first, then the event"
+    swapped = ValueError(f"The time and the event in y look swapped. Give {order}.")
+    if (kinds[0] == "b" != kinds[1]) or (kinds[1] == "m" != kinds[0]):
+        raise swapped
+    time = check_target(time if days is None else days, n_rows, "y's time")
+    # Stacking the events beside durations makes them durations too.
+    event = check_target(event.astype(np.int64) if kinds[1] == "m" else event, n_rows, "y's event")
 
     other = (event != 0) & (event != 1)
-    if is_flag == [True, False] or (other.any() and np.isin(time, (0, 1)).all()):
-        order = "the event first, as booleans" if fields else "the time first, then the event"
-        raise ValueError(f"The time and the event in y look swapped. Give {order}.")
+    if other.any() and np.isin(time, (0, 1)).all():
+        raise swapped
     if other.any():
         row = int(other.argmax())
         raise ValueError(
@@ -92,15 +115,28 @@ def concordance(target: Array, risks: Array, weights: Array) -> float:
 
 
 class StepFunction:
-    """A survival curve. It is ``y[i]`` from time ``x[i]`` on, and 1 before the first time."""
+    """A survival curve. It is ``y[i]`` from time ``x[i]`` on, and 1 before the first time.
 
-    def __init__(self, x: Array, y: Array) -> None:
+    If ``x`` is known to be in days, it can be called on durations too.
+    """
+
+    _is_in_days = False  # for older pickles
+
+    def __init__(self, x: Array, y: Array, is_in_days: bool = False) -> None:
         self.x, self.y, self.domain = x, y, (0.0, float(x[-1]))
+        self._is_in_days = is_in_days
 
     def __call__(self, times: ArrayLike) -> Any:
-        times = np.asarray(times, dtype=np.float64)
+        days = in_days(times)
+        if _kind(times) == "M" or not (days is None or self._is_in_days):
+            raise ValueError(
+                "Times must be numbers, in the unit of the fitted times. They may be durations "
+                "only if those were, and never dates."
+            )
+        times = np.asarray(times if days is None else days, dtype=np.float64)
         if not ((times >= 0) & (times <= self.x[-1])).all():
-            raise ValueError(f"Times must be from 0 to {self.x[-1]:g}, the last that was fitted.")
+            last = f"{self.x[-1]:g}{' days' * self._is_in_days}"
+            raise ValueError(f"Times must be from 0 to {last}, the last that was fitted.")
         return np.append(1.0, self.y)[self.x.searchsorted(times, "right")]
 
     def __repr__(self) -> str:

@@ -1,14 +1,16 @@
-"""Checks of y and of the offset."""
+"""Checks of y, with one column or several, and of the offset."""
 
 from __future__ import annotations
 
+from datetime import timedelta
+from numbers import Real
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from sklearn.utils import column_or_1d
 
-from .._storage.frames import reject_lazy_frame
+from .._storage.frames import is_arrow, is_frame, reject_lazy_frame
 from .._utils.missing import (
     LEAVE_OUT,
     MISSING_PHENOTYPE,
@@ -22,6 +24,12 @@ from .._utils.vectors import least
 from .._utils.warnings import warn
 
 
+def _as_array(values: Any) -> Array:
+    """NumPy's strings of any length become objects, which the other checks know."""
+    array = as_labels(values)
+    return array.astype(object) if array.dtype.kind == "T" else array
+
+
 def _as_column(y: Any, n_rows: int, name: str) -> Array:
     if y is None:
         raise ValueError("The fit requires y to be passed, but the target y is None.")
@@ -31,7 +39,7 @@ def _as_column(y: Any, n_rows: int, name: str) -> Array:
     if np.ma.is_masked(y):
         row = int(np.argmax(np.ravel(y.mask)))
         raise ValueError(f"Input {name} has masked (missing) values, the first in row {row}.")
-    y = as_labels(y)
+    y = _as_array(y)
     if y.dtype == object:
         y = np.where(is_missing(y), np.nan, y)
     if y.ndim == 2 and y.shape[1] != 1:
@@ -56,8 +64,27 @@ def check_target(y: Any, n_rows: int, name: str = "y") -> Array:
     return y
 
 
+def in_days(values: Any) -> Array | None:
+    """Durations as numbers of days, with NaN for a missing one. None for anything else."""
+    array = _as_array(values)
+    if array.dtype == object:
+        present = ~is_missing(array)
+        durations = array[present].tolist()
+        if not (durations and all(isinstance(x, (timedelta, np.timedelta64)) for x in durations)):
+            return None
+        days = np.full(array.shape, np.nan)
+        days[present] = [in_days(np.timedelta64(duration)) for duration in durations]
+        return days
+    unit = np.datetime_data(array.dtype)[0] if array.dtype.kind == "m" else "generic"
+    if unit == "generic":
+        return None
+    # Months and years have only a mean length, which NumPy gives by a cast.
+    return (array.astype("m8[s]") if unit in ("M", "Y") else array) / np.timedelta64(1, "D")
+
+
 def _finite_numbers(y: Any, n_rows: int, name: str) -> Array:
     y = _as_column(y, n_rows, name)
+    unit = np.datetime_data(y.dtype)[0] if y.dtype.kind in "mM" else "generic"
     try:
         # A missing date or duration would turn into a huge negative number.
         numbers = y.astype(np.float64)
@@ -67,6 +94,11 @@ def _finite_numbers(y: Any, n_rows: int, name: str) -> Array:
     if np.count_nonzero(np.isfinite(y)) < y.size:
         cause, rows = ("NaN", np.isnan(y)) if np.isnan(y).any() else ("infinity", np.isinf(y))
         raise ValueError(f"Input {name} contains {cause}, in {name_rows(rows)}. {LEAVE_OUT}")
+    if unit != "generic":
+        warn(
+            f"{name} holds dates or durations, which are read as counts of their unit, {unit!r}. "
+            "Give numbers in the unit that you mean, such as durations / np.timedelta64(1, 'D')."
+        )
     return y
 
 
@@ -81,7 +113,8 @@ def check_labels(y: Any, n_rows: int) -> Array:
         is_text = [isinstance(label, str) for label in y]
         if any(is_text) and not all(is_text):
             raise ValueError("The labels in y must be all strings or all numbers.")
-        y = y if any(is_text) else np.array(y.tolist())
+        # Booleans and numbers get their own type back. Others, such as intervals, stay objects.
+        y = np.array(y.tolist()) if all(isinstance(x, (Real, np.bool_)) for x in y) else y
     if y.dtype.kind == "f":
         _finite_numbers(y, n_rows, "y")
     coded = _is_code(y)
@@ -90,10 +123,19 @@ def check_labels(y: Any, n_rows: int) -> Array:
     return y
 
 
+def is_continuous(labels: Array) -> bool:
+    return labels.dtype.kind == "f" and bool((labels != labels.round()).any())
+
+
 def _is_code(y: Array) -> Array:
     if y.dtype.kind in "OU":
         return np.isin(y.astype(str), (f"{MISSING_PHENOTYPE}", f"{MISSING_PHENOTYPE:.1f}"))
     return y == MISSING_PHENOTYPE if y.dtype.kind in "if" else np.zeros(y.shape, dtype=bool)
+
+
+def is_plink_phenotype(classes: list[Any]) -> bool:
+    """Whether the sorted classes are its missing value, its control and its case."""
+    return [str(label).removesuffix(".0") for label in classes] == ["0", "1", "2"]
 
 
 def _refuse_coded_labels(y: Array, coded: Array) -> None:
@@ -105,28 +147,39 @@ def _refuse_coded_labels(y: Array, coded: Array) -> None:
     )
     cause = "That is PLINK's code for a missing phenotype"
     if len(others) > 1:
-        raise ValueError(f"{found}. {cause}, and no class. {LEAVE_OUT}")
+        also = " So is 0, in a case/control phenotype." * is_plink_phenotype(others)
+        raise ValueError(f"{found}. {cause}, and no class.{also} {LEAVE_OUT}")
     warn(f"{found}. {cause}, but it is read as a class.")
 
 
 def without_excluded(values: Any, read_as: Array) -> Any:
     """A y or an offset, in which a row with no weight that is missing repeats one with weight."""
-    array = (
-        as_labels(values) if hasattr(values, "__len__") and not sparse.issparse(values) else None
-    )
-    if array is None or array.shape[:1] != read_as.shape:
+    if not hasattr(values, "__len__") or sparse.issparse(values):
         return values
-    fields = [array[name] for name in array.dtype.names] if array.dtype.names else [array]
-    unusable = np.zeros(len(array), dtype=bool)
+    if is_frame(values) or is_arrow(values):
+        fields = [_as_array(column) for column in target_columns(values)]
+    else:
+        array = _as_array(values)
+        fields = [array[name] for name in array.dtype.names] if array.dtype.names else [array]
+    if not fields or fields[0].shape[:1] != read_as.shape:
+        return values
+    unusable = np.zeros(read_as.size, dtype=bool)
     for field in fields:
         found = is_missing(field) | _is_code(field)
         found |= np.isinf(field) if field.dtype.kind == "f" else False
-        unusable |= found.reshape(len(array), -1).any(axis=1)
-    own = np.arange(len(array))
+        unusable |= found.reshape(read_as.size, -1).any(axis=1)
+    own = np.arange(read_as.size)
     rows = np.where(unusable, read_as, own)
-    if (rows == own).all():
-        return values
-    return values.iloc[rows] if hasattr(values, "iloc") else array[rows]
+    return values if (rows == own).all() else rows_of(values, rows)
+
+
+def rows_of(y: Any, rows: Array) -> Any:
+    """Some rows of a y. A table stays one."""
+    if hasattr(y, "iloc"):
+        return y.iloc[rows]
+    if is_arrow(y):
+        return y.take(rows)
+    return y[rows] if is_frame(y) else _as_array(y)[rows]
 
 
 def check_offset(offset: Any, n_rows: int) -> Array:
@@ -142,8 +195,12 @@ def target_columns(y: Any) -> list[Any]:
     reject_lazy_frame("y", y)
     if getattr(y, "ndim", 2) != 2 or sparse.issparse(y):
         return []
+    if is_arrow(y):
+        return [np.asarray(column) for column in y.columns]
     if hasattr(y, "iloc"):
         return [y.iloc[:, index] for index in range(y.shape[1])]
+    if is_frame(y) and hasattr(y, "get_columns"):
+        return [np.asarray(column) for column in y.get_columns()]
     table = np.asanyarray(y)
     return list(table.T) if table.ndim == 2 else []
 

@@ -99,18 +99,16 @@ def test_null_columns_that_enter_in_a_crowd_take_few_steps():
     assert model.get_support().sum() > 20 and model.n_iter_ < 200
 
 
-def test_held_out_deviance_is_the_log_loss_and_a_fold_may_lack_a_class():
+def test_held_out_deviance_is_the_log_loss():
     X, y = classes()
     model = clone(MODELS[2]).set_params(scoring="neg_log_loss").fit(X, y)
     assert_allclose(model.mse_path_, -2 * model.score_path_)
-    fold = np.flatnonzero(y != 0)[10:], np.r_[np.flatnonzero(y == 0), np.flatnonzero(y != 0)[:10]]
-    assert np.isfinite(clone(MODELS[2]).set_params(cv=[fold]).fit(X, y).mse_path_).all()
 
 
 @pytest.mark.parametrize(
     ("settings", "y", "arguments", "message"),
     [
-        ({}, list("aabbbc"), {}, "Class 'c' has only one row"),
+        ({}, list("aabcde"), {}, "4 of the 6 rows have a class of their own"),
         ({}, [1] * 6, {}, "only one class"),
         ({}, np.arange(6) / 7, {}, "needs classes"),
         ({}, [0, 1, 2] * 2, {"offset": np.arange(6)}, "takes no offset"),
