@@ -45,6 +45,8 @@ def build_response(
     offset = check_offset(offset, n_rows)
     if family.is_multiclass and np.any(offset):
         raise ValueError(f"family={family.name!r} takes no offset, since no class is special.")
+    if even_scores and rows.counts is rows.weights:
+        family.warn_of_frequencies(target, rows.weights)
     family = family.fitted_as(target)
     # A shift of the predictor changes nothing there, so centring is free.
     features = replace(features, center=True) if family.has_baseline else features

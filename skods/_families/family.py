@@ -57,6 +57,10 @@ class Family(ABC):
         """Which rows can judge a fit to those that ``train`` marks: none, if it learns nothing."""
         return np.ones(train.size, dtype=bool)
 
+    def warn_of_frequencies(self, target: Array, weights: Array) -> None:
+        """For a promise about the FDR, warn if y shows that the weights do not count rows."""
+        return
+
     def ruinous_deviance(self, target: Array, shares: Array) -> float:
         """A rise in the held-out deviance from which a path does not recover."""
         return np.inf

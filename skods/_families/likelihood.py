@@ -44,6 +44,8 @@ class Likelihood(ABC):
     kernel: Callback | None = None
     #: The first argument of `kernel`. It may hold scratch, so each thread needs its own copy.
     data: Array
+    #: What an estimated dispersion would be if y varied just as the family says.
+    usual_dispersion = 1.0
     #: Whether `dispersed` found a heavy tail, which may only be signals that are yet to be found.
     is_overdispersed = False
 

@@ -14,6 +14,7 @@ from .._utils.jit import inlined
 from .._utils.lazy import lazy
 from .._utils.powers import LOG_TWO, exp, log2
 from .._utils.typing import Array
+from .._utils.warnings import FDRWarning, warn
 from .family import Family
 from .likelihood import Likelihood, RowLikelihood, likelihood_kernel
 from .targets import check_target
@@ -73,12 +74,13 @@ class _NegativeBinomial(RowLikelihood):
     kernel = _log_likelihood
 
     def __init__(self, y: Array, weights: Array, size: float = _LARGEST_SIZE) -> None:
+        """``size`` is that of the counts, and y is a multiple of those."""
         super().__init__(y, weights)
-        self._size, self.is_overdispersed = size, size < _LARGEST_SIZE
-        self.data = _kernel_data(y, weights, size)
-        # Only whole counts have a scale of their own.
-        seen = y[weights > 0]
-        self.least_dispersion = 1.0 if (seen == seen.round()).all() else 1e-8 * float(seen.mean())
+        unit = _unit(y, weights)
+        self.usual_dispersion = self._unit = unit or 1.0
+        self.least_dispersion = unit or 1e-8 * float(y[weights > 0].mean())
+        self._size, self.is_overdispersed = size * self._unit, size < _LARGEST_SIZE
+        self.data = _kernel_data(y, weights, self._size)
 
     def _chances(self, predictor: Array) -> tuple[Array, Array]:
         log_odds = predictor - math.log(self._size)
@@ -102,14 +104,15 @@ class _NegativeBinomial(RowLikelihood):
 
     def dispersed(self, predictors: Array, n_fitted: float) -> Likelihood:
         """With the size that maximises the adjusted profile likelihood (Cox and Reid 1987)."""
-        values, places = np.unique(self.y, return_inverse=True)
+        counts, predictors = self.y / self._unit, predictors - math.log(self._unit)
+        values, places = np.unique(counts, return_inverse=True)
         totals, values = np.bincount(places, self.weights)[values > 0], values[values > 0]
         predictors = np.ascontiguousarray(predictors)
 
         def loss(log_size: float) -> float:
             size = math.exp(log_size)
             information = size * self.weights @ expit(predictors[0] - log_size)
-            value = _log_likelihood.entry(_kernel_data(self.y, self.weights, size), predictors)
+            value = _log_likelihood.entry(_kernel_data(counts, self.weights, size), predictors)
             value -= totals @ betaln(values, size)
             return 0.5 * n_fitted * math.log(information + 1e-300) - value
 
@@ -122,6 +125,23 @@ class _NegativeBinomial(RowLikelihood):
         low, high = grid[max(best - 1, 0)], grid[best + 1]
         found = minimize_scalar(loss, bounds=(low, high), options={"xatol": 1e-3}).x
         return _NegativeBinomial(self.y, self.weights, math.exp(round(found, 2)))
+
+
+def _are_whole(values: Array) -> bool:
+    return np.allclose(values, values.round(), 1e-12, 0.0)
+
+
+def _unit(y: Array, weights: Array) -> float | None:
+    """What one event adds to y, which is the dispersion of Poisson counts in y's units.
+
+    The residual cannot show it in wide data, where a few false columns fit every zero exactly.
+    A continuous y has none.
+    """
+    y, weights = y[weights > 0], weights[weights > 0]
+    if _are_whole(y) or _are_whole(weights * y):
+        return 1.0
+    # A y that is either 0 or at least this much must vary about as much as counts of that size.
+    return None if y.all() else float((np.minimum(weights, 1.0) * y)[y > 0].min())
 
 
 def _kernel_data(y: Array, weights: Array, size: float) -> Array:
@@ -146,6 +166,15 @@ class Poisson(Family):
 
     def likelihood(self, target: Array, weights: Array) -> Likelihood:
         return _Counts(target, weights)
+
+    def warn_of_frequencies(self, target: Array, weights: Array) -> None:
+        if _are_whole(weights * target) and not _are_whole(target[weights > 0]):
+            warn(
+                "y looks like rates and sample_weight like their exposures, but it is read as "
+                "repeats of each row. That hides any overdispersion, so the FDR may not hold. Fit "
+                "the counts with offset=np.log(exposure), or pass weight_kind='precision'.",
+                FDRWarning,
+            )
 
     def can_judge(self, target: Array, train: Array) -> Array:
         return np.full(train.size, target[train].any())

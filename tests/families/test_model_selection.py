@@ -36,7 +36,7 @@ def test_folds_that_all_lack_the_tested_class_are_an_error():
 def test_rows_of_an_unseen_class_do_not_choose_alpha():
     y, rows = np.digitize(RANKS, [50, 100]), np.arange(120)
     is_tested = (y == 2) | (rows % 3 == 0)
-    with pytest.warns(UserWarning, match="1 of the 1 folds.*lack a class"):
+    with pytest.warns(UserWarning, match=r"1 of the 1 folds.*lack a class"):
         model = clone(SEARCH).set_params(cv=[(rows[~is_tested], rows[is_tested])]).fit(X, y)
     test = is_tested & (y < 2)
     without = clone(SEARCH).set_params(cv=[(rows[~is_tested], rows[test])]).fit(X, y)
@@ -103,7 +103,7 @@ def test_routing_takes_an_offset_through_a_grid_search():
     X, y, exposure = exposed_counts()
     model, offset = GeneralizedDantzigSelector(family="poisson"), np.log(exposure)
     search = GridSearchCV(model, {"alpha": [9, 0.1]}, cv=3, error_score="raise")
-    with pytest.raises(ValueError, match="enable_metadata_routing=True.*counts / exposure"):
+    with pytest.raises(ValueError, match=r"enable_metadata_routing=True.*counts / exposure"):
         search.fit(X, y, offset=offset)
     with config_context(enable_metadata_routing=True):
         assert search.fit(X, y, offset=offset).best_params_ == {"alpha": 0.1}

@@ -71,13 +71,13 @@ def test_times_without_a_known_unit_are_refused_or_named():
     for time in np.timedelta64(3, "D"), np.datetime64(3, "D"):
         with pytest.raises(ValueError, match="in the unit of the fitted times"):
             curve(time)
-    with pytest.raises(ValueError, match="holds dates.*end - start"):
+    with pytest.raises(ValueError, match=r"holds dates.*end - start"):
         clone(COX).fit(X, pd.DataFrame({"end": np.datetime64(0, "s") + durations("s"), "d": DIED}))
     with pytest.raises(ValueError, match="look swapped"):
         clone(COX).fit(X, pd.DataFrame({"died": 1 * DIED, "time": durations("s")}))
-    with pytest.warns(UserWarning, match="y holds dates or durations.*'ms'"):
+    with pytest.warns(UserWarning, match=r"y holds dates or durations.*'ms'"):
         OrderedDantzigSelector().fit(X, durations("ms"))
-    with pytest.warns(UserWarning, match="offset holds dates or durations.*'D'"):
+    with pytest.warns(UserWarning, match=r"offset holds dates or durations.*'D'"):
         OrderedDantzigSelector().fit(X, DAYS, offset=durations("D"))
 
 
@@ -151,7 +151,7 @@ def test_scoring_labels_of_another_type_is_an_error():
 def test_a_phenotype_of_zero_is_called_missing_and_can_be_left_out(kind):
     known, model = np.arange(120) % 9 > 0, GeneralizedDantzigSelector(0.05, family="binomial")
     y = known * (1 + (LATENT > 0))
-    with pytest.raises(ValueError, match="0 means missing.*sample_weight of 0"):
+    with pytest.raises(ValueError, match=r"0 means missing.*sample_weight of 0"):
         model.fit(X, y.astype(kind))
     with pytest.raises(ValueError, match="So is 0"):
         model.fit(X, np.append(-9, y[1:]).astype(kind))

@@ -109,7 +109,8 @@ class FamilyStatistics(RowStatistics):
     def _spread_of_counts(self, n_fitted: float) -> float:
         """The same in the mean row, which is what a rare column sees."""
         squares = self.likelihood.pearson_squares(self._predictors)
-        capped = np.minimum(squares, _LARGEST_PEARSON * self.design.rows.counts)
+        largest = _LARGEST_PEARSON * self.likelihood.usual_dispersion
+        capped = np.minimum(squares, largest * self.design.rows.counts)
         return capped.sum() / self._degrees(n_fitted)
 
     def _learn_dispersion(self, n_fitted: float, is_first: bool = False) -> None:
@@ -125,7 +126,7 @@ class FamilyStatistics(RowStatistics):
             self._dispersion = max(*spreads, least)
             # Before there are leads, strong signals would pass for dispersion and stay hidden.
             if self.is_provisional:
-                self._dispersion = max(min(*spreads, 1.0), least)
+                self._dispersion = max(min(*spreads, self.likelihood.usual_dispersion), least)
         elif not self._is_counted:
             self._dispersion = max(self._spread_of_scores(n_fitted), self._least_dispersion)
         scale = max(self._derivatives(self._null)[1].sum(), 1e-100) ** -0.5
