@@ -86,7 +86,8 @@ class Scorer:
                     raise
                 raise TypeError(
                     f"The rows of a fold have weights, but scoring={model.scoring!r} does not take "
-                    "them, so its scores would ignore the weights. Give it a sample_weight argument."
+                    "them, so its scores would ignore the weights. Give it a sample_weight "
+                    "argument."
                 ) from error
         return scores
 

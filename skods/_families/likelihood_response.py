@@ -218,8 +218,10 @@ class LikelihoodResponse(Response):
         return self.design.combine(coefs).reshape(len(coefs), self.likelihood.n_predictors, -1)
 
     def _fixed_part(self, fitted: Array) -> Array:
-        coef = self._profile.at(fitted.take(self._used, axis=1)).coef if self._basis.size else []
-        return spread(np.array([coef]), self.likelihood.contrasts).dot(self._basis)
+        if not self._basis.size:
+            return np.zeros(fitted.shape)
+        coef = self._profile.at(fitted.take(self._used, axis=1)).coef
+        return spread(coef[None], self.likelihood.contrasts).dot(self._basis)
 
     def predictors(self, coefs: Array) -> Array:
         predictors = np.array([own + self._fixed_part(own) for own in self._fitted(coefs)])

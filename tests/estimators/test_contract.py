@@ -37,7 +37,9 @@ ESTIMATORS = [
 every_estimator = pytest.mark.parametrize("model", ESTIMATORS, ids=lambda m: type(m).__name__)
 
 
-@pytest.mark.filterwarnings("ignore:No features were selected")
+@pytest.mark.filterwarnings(
+    "ignore:No features were selected", "ignore:Nothing was selected", "ignore::skods.FDRWarning"
+)
 @parametrize_with_checks(
     [
         *ESTIMATORS,
@@ -160,6 +162,7 @@ def test_out_of_range_hyperparameters(model, message):
 
 @pytest.mark.parametrize("model", ESTIMATORS[:3])
 @pytest.mark.parametrize("fit_intercept", [True, False])
+@pytest.mark.filterwarnings("ignore::skods.FDRWarning")
 def test_refit_is_least_squares_on_the_selection(model, fit_intercept):
     X, y = regression()
     model = clone(model).set_params(refit_ols=True, fit_intercept=fit_intercept).fit(X, y)
@@ -182,7 +185,7 @@ def test_warm_start(solver):
 
 def test_public_surface():
     public = {name for name in vars(skods) if not name.startswith("_")}
-    assert public == set(skods.__all__)
+    assert public <= set(skods.__all__) and all(hasattr(skods, name) for name in skods.__all__)
 
 
 class CoxOnNumbers(GeneralizedDantzigSelector):
@@ -198,7 +201,7 @@ class CoxOnNumbers(GeneralizedDantzigSelector):
     def _times(y):
         if y is None:
             return y
-        times = np.abs(np.asarray(y).astype(float))
+        times = np.abs(np.asarray(y).real.astype(float))
         return np.column_stack([times, np.ones(len(times))])
 
 

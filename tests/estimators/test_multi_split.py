@@ -90,6 +90,7 @@ def test_halves_share_no_row_unless_it_is_repeated():
     assert ((half > 5) & (half < 35))[weights == 40].all()
 
 
+@pytest.mark.filterwarnings("ignore::skods.FDRWarning")
 def test_repeated_rows_equal_weights_at_a_threshold_of_degrees():
     # Halves of 41 rows leave 40 degrees of freedom, of which 30% is exactly 12 columns.
     X, y = regression(26, 40)

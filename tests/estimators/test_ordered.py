@@ -10,6 +10,9 @@ from sklearn.isotonic import isotonic_regression
 from skods import OrderedDantzigSelector, lambda_sequence, simulate_fdr
 from skods.datasets import make_sparse_regression
 
+# Many of these designs are too wide or correlated for the FDR. tests/fdr tests its warnings.
+pytestmark = pytest.mark.filterwarnings("ignore::skods.FDRWarning")
+
 
 def test_bh_sequence():
     assert_allclose(lambda_sequence("bh", 50, fdr=0.2), norm.isf(np.arange(1, 51) * 0.2 / 100))

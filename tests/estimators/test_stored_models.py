@@ -31,6 +31,7 @@ def target_for(model, y):
 
 
 @pytest.mark.parametrize("release", ["0.1.0", "0.2.0", "0.3.0"])
+@pytest.mark.filterwarnings("ignore:No features were selected", "ignore::skods.FDRWarning")
 def test_stored_models_predict_and_refit(release):
     X, y, stored = pickle.loads((FOLDER / f"{release}.pickle").read_bytes())
     for model, predictions in stored:

@@ -34,6 +34,7 @@ def data(family, n=150):
 
 @every_kind
 @pytest.mark.parametrize("model", [OrderedDantzigSelector(), GeneralizedDantzigSelector(0.05)])
+@pytest.mark.filterwarnings("ignore::skods.FDRWarning")
 def test_the_same_data_in_other_forms(family, model):
     (X, y), weights = data(family), np.arange(150) % 3
     X[::7, 1] = np.nan

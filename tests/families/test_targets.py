@@ -143,7 +143,7 @@ def test_labels_of_any_type_fit_and_score(family, form):
 
 def test_scoring_labels_of_another_type_is_an_error():
     model = GeneralizedDantzigSelector(0.05, family="binomial").fit(X, 1 * DIED)
-    with pytest.raises(ValueError, match="such as '[01]', but the model was fitted to labels"):
+    with pytest.raises(ValueError, match=r"such as '[01]', but the model was fitted to labels"):
         model.score(X, (1 * DIED).astype(str))
 
 
