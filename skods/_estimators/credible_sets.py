@@ -192,7 +192,8 @@ class CredibleSetSelector(StatisticsSelector):
             modelled: tuple[str, ...] = () if response.family is None else BY_LIKELIHOOD
             # A background stands for the likeness of relatives, who are often neighbours.
             modelled += ("dependence",) if self.background else ()
-            check_noise(response, posterior.leads, self.fdr, modelled)
+            leading = fitted.units.columns(fitted.units.owners[posterior.leads])
+            check_noise(response, leading, self.fdr, modelled)
 
     def _checked_prior_weights(self, columns: Columns) -> Array:
         if self.prior_weights is None:

@@ -203,3 +203,10 @@ def test_a_doubtful_model_of_few_rows_samples_all_that_it_can_afford(capsys):
         fit(X, effect * X[:, 0] + noise, verbose=1, n_chains=2)
         counts.append(int(re.findall(r"(\d+) candidates", capsys.readouterr().out)[-1]))
     assert counts[0] >= 2000 > counts[1]
+
+
+def test_serial_noise_is_noticed_in_groups_of_copies():
+    rng = np.random.default_rng(0)
+    series = lfilter([1], [1, -0.9], rng.standard_normal((1000, 21)), axis=0)
+    with pytest.warns(FDRWarning, match="Neighbouring rows have correlated noise"):
+        assert fit(series[:, 1:].repeat(2, axis=1), series[:, 0], groups=np.arange(40) // 2).sets_
