@@ -1,4 +1,4 @@
-"""What each part of the default solver buys: all the fits again, with that part switched off.
+"""What each part of the default solver buys, on the fits that need it most.
 
 It needs a system with ``signal.setitimer``.
 """
@@ -15,8 +15,8 @@ from unittest.mock import patch
 
 from sklearn.exceptions import ConvergenceWarning
 
-from benchmarks.shared.common import Report, arguments, duration, geometric_mean
-from benchmarks.speed.fits import HARD, LONG, SINGLE
+from benchmarks.shared.common import Report, arguments, duration
+from benchmarks.speed.fits import Fit
 from skods._design import DesignGram
 from skods.penalties._l1 import L1Term
 from skods.solvers import _finish, _pdsp, _working_set
@@ -24,7 +24,7 @@ from skods.solvers._newton import local_models
 from skods.solvers._steps import halpern
 
 #: A fit is stopped at this many times its usual time.
-CAP = 4
+CAP = 5
 
 
 def never(*arguments: Any) -> bool:
@@ -39,26 +39,138 @@ def give_up(*arguments: Any) -> None:
     raise ConvergenceWarning
 
 
-PARTS: dict[str, list[tuple[Any, str, Any]]] = {
-    "working sets": [(x, "allows_working_set", never) for x in (_pdsp, _working_set)],
-    "pruning them": [(_working_set, "_PRUNINGS", 0)],
-    "rough answers while they grow": [(_working_set, "_CHEAP_CHECK", 0)],
-    "steps on X, not A, for wide sets": [(DesignGram, "restrict_for_steps", DesignGram.restrict)],
-    "forming all of a narrow A": [(_pdsp, "_is_narrow", never)],
-    "over-relaxed first steps": [(halpern, "_RELAXED_STEPS", 0)],
-    "preconditioning": [(_pdsp, "_SET_UP", math.inf)],
-    "pivots on the problem": [(_finish, "pivot", stay), (_pdsp, "has_few_ranks", never)],
-    "pivots from afar, with few ranks": [(_finish, "has_few_ranks", never)],
-    "pivots at once for L1": [(L1Term, "is_l1", False)],
-    "tracing a path by pivots": [(_pdsp, "has_few_ranks", never)],
-    "checking many alphas in a pass": [(_pdsp, "_ALPHAS_IN_A_PASS", 1)],
-    "Newton steps on a pattern": [(_finish, "on_faces", stay)],
-    "Newton's local models": [(_finish, "can_model", never)],
-    "keeping a model for several steps": [(local_models, "_RATE", 0.0)],
-    "models along a path of several targets": [(_finish, "RepeatedGram", type(None))],
-    "the method of multipliers": [(_finish, "multipliers", stay)],
-    "non-linear PDSP steps": [(_pdsp.NonLinearIteration, "__init__", give_up)],
-}
+#: Each part, what switches it off, and the fits to try without it.
+PARTS: list[tuple[str, list[tuple[Any, str, Any]], list[Fit]]] = [
+    (
+        "working sets",
+        [(module, "allows_working_set", never) for module in (_pdsp, _working_set)],
+        [Fit("ordered", "200 x 5000"), Fit("one", "riboflavin", "L1", 0.01)],
+    ),
+    (
+        "pruning them",
+        [(_working_set, "_PRUNINGS", 0)],
+        [
+            Fit("one", "n3finemapping", "L1", 0.02),
+            Fit("path", "colon", "L1", 100, "binomial"),
+            Fit("path", "leukemia", "L1", 100, "binomial"),
+            Fit("one", "dlbcl", "L1", 0.4, "cox"),
+            Fit("one", "riboflavin", "k-support", 0.05),
+        ],
+    ),
+    (
+        "rough answers while they grow",
+        [(_working_set, "_CHEAP_CHECK", 0)],
+        [
+            Fit("one", "200 x 1000", "k-support", 0.2),
+            Fit("one", "500 x 3000", "groups", 0.2),
+            Fit("one", "n3finemapping", "sorted-L1", 0.2),
+            Fit("one", "riboflavin", "sorted groups", 0.1),
+        ],
+    ),
+    (
+        "steps on X, not on A, for wide sets",
+        [(DesignGram, "restrict_for_steps", DesignGram.restrict)],
+        [
+            Fit("one", "500 x 3000", "groups", 0.2),
+            Fit("one", "200 x 5000", "groups", 0.2),
+            Fit("one", "riboflavin", "sorted groups", 0.1),
+        ],
+    ),
+    (
+        "forming all of a narrow A",
+        [(_pdsp, "_is_narrow", never)],
+        [Fit("path", "20000 x 200", "L1", 100), Fit("CV", "hiv_pi_apv", "L1", 100)],
+    ),
+    (
+        "over-relaxed first steps",
+        [(halpern, "_RELAXED_STEPS", 0)],
+        [
+            Fit("one", "200 x 1000", "groups", 0.1),
+            Fit("one", "200 x 5000", "groups", 0.2),
+            Fit("one", "riboflavin", "sorted groups", 0.1),
+            Fit("path", "1000 x 200", "groups", 100),
+        ],
+    ),
+    (
+        "preconditioning",
+        [(_pdsp, "_SET_UP", math.inf)],
+        [Fit("one", "riboflavin", "sorted-L1", 0.01), Fit("one", "eyedata", "own norm", 0.1)],
+    ),
+    (
+        "pivots",
+        [(_finish, "pivot", stay)],
+        [Fit("ordered", "hiv_pi_apv"), Fit("one", "riboflavin", "sorted-L1", 0.01)],
+    ),
+    (
+        "pivots from afar, with few ranks",
+        [(_finish, "has_few_ranks", never)],
+        [
+            Fit("one", "riboflavin", "Gaussian sorted-L1", 0.01),
+            Fit("path", "eyedata", "elastic net", 100),
+        ],
+    ),
+    (
+        "pivots at once for L1",
+        [(L1Term, "is_l1", False)],
+        [
+            Fit("debiased", "200 x 400"),
+            Fit("debiased", "eyedata"),
+            Fit("one", "200 x 1000", "L1", 0.03),
+        ],
+    ),
+    (
+        "tracing a path by pivots",
+        [(_pdsp, "has_few_ranks", never)],
+        [Fit("CV", "eyedata", "L1", 100)],
+    ),
+    (
+        "checking many alphas in a pass",
+        [(_pdsp, "_ALPHAS_IN_A_PASS", 1)],
+        [
+            Fit("CV", "eyedata", "L1", 100),
+            Fit("path", "200 x 5000", "L1", 100),
+            Fit("path", "mice", "L1", 100, eps=0.5),
+        ],
+    ),
+    (
+        "Newton steps on a pattern",
+        [(_finish, "on_faces", stay)],
+        [
+            Fit("one", "hiv_pi_apv", "k-support", 0.1),
+            Fit("one", "eyedata", "k-support", 0.03),
+            Fit("path", "hiv_pi_apv", "k-support", 20),
+            Fit("one", "n3finemapping", "groups", 0.2),
+        ],
+    ),
+    (
+        "Newton's local models",
+        [(_finish, "can_model", never)],
+        [Fit("one", "dlbcl", "L1", 0.4, "cox")],
+    ),
+    (
+        "keeping a model for several steps",
+        [(local_models, "_RATE", 0.0)],
+        [Fit("path", "colon", "L1", 100, "binomial")],
+    ),
+    (
+        "models along a path of several targets",
+        [(_finish, "RepeatedGram", type(None))],
+        [Fit("path", "three genes", "L1", 100)],
+    ),
+    (
+        "the method of multipliers",
+        [(_finish, "multipliers", stay)],
+        [
+            Fit("one", "raw cancer", "k-support", 1e-6),
+            Fit("one", "glioma", "k-support", 0.2, "binomial"),
+        ],
+    ),
+    (
+        "non-linear PDSP steps",
+        [(_pdsp.NonLinearIteration, "__init__", give_up)],
+        [Fit("one", "wine", "own norm", 0.5, "multinomial")],
+    ),
+]
 
 
 def stop(*arguments: Any) -> None:
@@ -66,9 +178,9 @@ def stop(*arguments: Any) -> None:
 
 
 def seconds(fit: Callable[[], Any], limit: float = 0.0) -> float:
-    """The better of two runs, or one slow run. It is infinite if the fit is left uncertified."""
+    """The best of a few runs. It is infinite if the fit is left uncertified."""
     times: list[float] = []
-    while len(times) < 2 and sum(times) < 0.06:
+    while len(times) < 3 and sum(times) < 0.3:
         signal.setitimer(signal.ITIMER_REAL, limit)
         started = time.perf_counter()
         try:
@@ -76,18 +188,11 @@ def seconds(fit: Callable[[], Any], limit: float = 0.0) -> float:
         except ConvergenceWarning:
             return math.inf
         except TimeoutError:
-            return limit
+            return 2 * limit
         finally:
             signal.setitimer(signal.ITIMER_REAL, 0.0)
         times.append(time.perf_counter() - started)
     return min(times)
-
-
-def without(part: str, fit: Callable[[], Any], limit: float) -> float:
-    with ExitStack() as stack:
-        for change in PARTS[part]:
-            stack.enter_context(patch.object(*change))
-        return seconds(fit, limit)
 
 
 def main() -> None:
@@ -95,31 +200,22 @@ def main() -> None:
     warnings.simplefilter("ignore")
     warnings.simplefilter("error", ConvergenceWarning)
     signal.signal(signal.SIGALRM, stop)
-    chosen = (SINGLE + LONG + HARD)[:: 6 if options.quick else 1]
-    fits = {fit.name: fit.prepared(options.data) for fit in chosen}
-    for fit in fits.values():  # which compiles every method
-        fit()
-    usual, ratios = {}, {part: {} for part in PARTS}
-    for name, fit in fits.items():
-        usual[name] = min(seconds(fit), seconds(fit))
-        for part in PARTS:
-            ratios[part][name] = without(part, fit, CAP * usual[name]) / usual[name]
-
     with Report("ablation", options) as report:
-        title = f"Time without a part over time with it: {len(fits)} fits, stopped at {CAP} times"
-        report.table(title, "part", "geometric mean", "worst fit of 20 ms or more", "time", "ratio")
-        for part, own in ratios.items():
-            slow = [name for name in own if usual[name] >= 0.02]
-            # The worst of many noisy ratios is too high, so the best candidates are measured anew.
-            again = {
-                name: without(part, fits[name], CAP * usual[name]) / seconds(fits[name])
-                for name in sorted(slow, key=own.get)[-2:]
-            }
-            worst = max(again, key=again.get)
-            ratio = "stopped" if own[worst] >= CAP else f"{again[worst]:.1f}"
-            ratio = "uncertified" if again[worst] == math.inf else ratio
-            mean = geometric_mean([min(value, CAP) for value in own.values()])
-            report.row(part, f"{mean:.2f}", worst, duration(usual[worst]), ratio)
+        title = f"Time without a part over time with it, stopped at {CAP}"
+        report.table(title, "part", "fit", "time with it", "ratio")
+        for part, changes, fits in PARTS[: 2 if options.quick else None]:
+            for fit in fits:
+                work = fit.prepared(options.data)
+                work()  # which compiles
+                usual = seconds(work)
+                with ExitStack() as stack:
+                    for change in changes:
+                        stack.enter_context(patch.object(*change))
+                    ratio = seconds(work, CAP * usual) / usual
+                text = "uncertified" if ratio == math.inf else f"{ratio:.1f}"
+                report.row(
+                    part, fit.name, duration(usual), "stopped" if CAP <= ratio < math.inf else text
+                )
 
 
 if __name__ == "__main__":

@@ -1,10 +1,10 @@
-"""Realistic fits of every penalty and family. They use only the public API of 0.3.0."""
+"""Realistic fits of every penalty and family."""
 
 from __future__ import annotations
 
-from functools import cached_property, partial
+from functools import partial
 from pathlib import Path
-from typing import Any, Callable
+from typing import Any, Callable, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +13,7 @@ from sklearn.datasets import load_breast_cancer, load_wine
 import skods
 from benchmarks.shared.common import extras, standardized
 from skods.datasets import make_sparse_regression
-from skods.penalties import GroupL2, KSupport, Norm, SortedGroupL2
+from skods.penalties import GroupL2, KSupport, Norm, SortedGroupL2, SortedL1
 
 
 class OwnL1(Norm):
@@ -32,6 +32,7 @@ class OwnL1(Norm):
 PENALTIES: dict[str, Callable[[int], Any]] = {
     "L1": lambda p: "l1",
     "sorted-L1": lambda p: "sorted-l1",
+    "Gaussian sorted-L1": lambda p: SortedL1("gaussian"),
     "elastic net": lambda p: "elastic-net",
     "groups": lambda p: GroupL2(np.arange(p) // 5),
     "sorted groups": lambda p: SortedGroupL2(np.arange(p) // 5, "bh"),
@@ -62,37 +63,39 @@ def data(folder: Path, name: str) -> tuple[Any, np.ndarray]:
     return file["X"] if name == "mice" else standardized(file["X"]), y
 
 
-class Fit:
-    """``size`` is a fraction of alpha_max for one fit, or a number of alphas for a path or CV."""
+class Fit(NamedTuple):
+    #: "ordered", "debiased", "one", "path" or "CV".
+    kind: str
+    data: str
+    penalty: str = ""
+    #: For one fit, alpha over alpha_max. For a path or CV, the number of alphas.
+    size: float = 0
+    family: str = "gaussian"
+    #: Where a path ends.
+    eps: float = 0.03
 
-    def __init__(
-        self, kind: str, data: str, penalty: str = "", size: float = 0, family: str = "gaussian"
-    ) -> None:
-        self.kind, self.data, self.penalty, self.size, self.family = (
-            kind,
-            data,
-            penalty,
-            size,
-            family,
-        )
-
-    @cached_property
+    @property
     def name(self) -> str:
-        work = f"{self.penalty} at {self.size}" if self.kind == "one" else self.kind
-        work = f"{self.penalty} {work}" if self.kind in ("path", "CV") else work
-        return f"{self.data}: {work}" + f", {self.family}" * (self.family != "gaussian")
+        work = (
+            f"{self.penalty} at {self.size}"
+            if self.kind == "one"
+            else f"{self.penalty} {self.kind}"
+        )
+        return f"{self.data}: {work.strip()}" + f", {self.family}" * (self.family != "gaussian")
 
     def prepared(self, folder: Path) -> Callable[[], Any]:
         (X, y), settings = data(folder, self.data), {"family": self.family}
         if self.kind == "ordered":
             return partial(skods.OrderedDantzigSelector(**settings).fit, X, y)
+        if self.kind == "debiased":
+            return partial(skods.DebiasedDantzigSelector(**settings).fit, X, y)
         settings["penalty"] = PENALTIES[self.penalty](X.shape[1])
         if self.kind == "CV":
             return partial(
                 skods.GeneralizedDantzigSelectorCV(alphas=self.size, **settings).fit, X, y
             )
         if self.kind == "path":
-            return partial(skods.dantzig_path, X, y, alphas=self.size, eps=0.03, **settings)
+            return partial(skods.dantzig_path, X, y, alphas=self.size, eps=self.eps, **settings)
         if self.family == "gaussian":  # the elastic net depends on y's units
             y = y / y.std()
         alpha = self.size * skods.dantzig_path(X, y, alphas=1, eps=1e-9, **settings)[0][0]
@@ -130,16 +133,4 @@ LONG = [
     Fit("path", "colon", "L1", 100, "binomial"),
     Fit("path", "oaks", "L1", 100, "poisson"),
     Fit("path", "nki70", "L1", 100, "cox"),
-]
-#: Ill-conditioned designs, large supports, and penalties with no exact finish.
-HARD = [
-    Fit("one", "raw cancer", "groups", 1e-5),
-    Fit("one", "raw cancer", "k-support", 1e-5),
-    Fit("one", "n3finemapping", "L1", 0.02),
-    Fit("one", "riboflavin", "sorted-L1", 0.01),
-    Fit("one", "200 x 1000", "groups", 0.1),
-    Fit("one", "200 x 1000", "k-support", 0.2),
-    Fit("one", "500 x 3000", "groups", 0.2),
-    Fit("one", "eyedata", "own norm", 0.1),
-    Fit("one", "glioma", "own norm", 0.5, "binomial"),
 ]

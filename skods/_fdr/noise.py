@@ -38,8 +38,8 @@ def require_several_samples(response: LinearResponse | MultiTargetResponse) -> N
     if response.y_scale > 0 and response.degrees <= 0:
         raise ValueError(
             "The noise level cannot be estimated from one sample or less: sample_weight counts "
-            f"repeats of each row, and sums to {response.n_samples:g}. Scale it up, or pass "
-            "weight_kind='precision'."
+            f"repeats of each row, and sums to {response.n_samples:g}. If the weights are inverse "
+            "variances, pass weight_kind='precision'."
         )
 
 

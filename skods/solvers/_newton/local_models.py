@@ -18,7 +18,7 @@ _SOFTNESS = 1e-6
 _RATE = 0.3
 _MOST_MODELS = 60
 # Above this residual a point is far: models drop their negative curvature, and steps are checked.
-_FAR = 0.3
+_FAR = 0.1
 # From far, a step aims at an alpha this share of the way down.
 _STRIDE = 0.4
 # Without convexity, steps in w are damped: at first by this much, and then by factors of this.
@@ -93,11 +93,9 @@ class LocalModels:
         totals, diagonal = np.abs(unknowns).sum(axis=1), model.diagonal(problem)
         balance = totals[1] / totals[0] if totals.all() else problem.balance
         of_w = (_SOFTNESS + self._damping) * balance * diagonal + problem.penalty.strong_convexity
-        ridges = np.append(of_w, _SOFTNESS / balance * diagonal)
+        model.set_ridges(np.append(of_w, _SOFTNESS / balance * diagonal))
         positive = model.has_sizes or problem.penalty.positive, model.has_sizes
-        return QuadraticPivots(
-            model.effects, ridges, model.norms, unknowns, np.sqrt(diagonal), positive
-        )
+        return QuadraticPivots(model.effects, model.norms, unknowns, np.sqrt(diagonal), positive)
 
 
 def _is_wild(point: Point, moved: Point) -> bool:

@@ -34,6 +34,13 @@ class Model(ABC):
     norms: tuple[Polytope, Polytope]
     #: Whether the unknowns are sizes, which cannot be negative.
     has_sizes = False
+    _own_effects: Array | None = None
+
+    def set_ridges(self, ridges: Array) -> None:
+        """Take proximal terms off the diagonal of `effects`, in place of any earlier ones."""
+        if self._own_effects is None:
+            self._own_effects = self.effects.diagonal().copy()
+        np.fill_diagonal(self.effects, self._own_effects - ridges)
 
     def diagonal(self, problem: Problem) -> Array:
         """How strongly each unknown of v acts on the gradient of the same one of w."""

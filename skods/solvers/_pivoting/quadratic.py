@@ -1,4 +1,4 @@
-"""Pivots for a polyhedral norm plus a convex quadratic, whose optimum need not be a vertex.
+"""Pivots for a polyhedral norm plus a quadratic, whose optimum need not be a vertex.
 
 Small proximal terms in both w and v make the basis of any two patterns invertible. So both sides
 move at once, and each pivot merges or splits a single cluster. The sides share one set of slots,
@@ -7,6 +7,7 @@ and an ``image`` is a cluster's effect on both gradients, that of w first.
 
 from __future__ import annotations
 
+import math
 from contextlib import suppress
 
 import numpy as np
@@ -22,6 +23,9 @@ from .events import SCRATCH, Scratch, first_split, next_merge
 from .homotopy import ARRIVED, PAUSED, STUCK
 from .side import SIDE, Side, cluster_sums, merge, move_slot, split
 from .start import Pattern, enter_face, expand, sums_by_rank
+
+# The path is given up after so many folds, or when it runs back so many times its length.
+_MOST_FOLDS, _FURTHEST_BACK = 10.0, 10.0
 
 
 @inner_kernel
@@ -54,20 +58,32 @@ def _mix_slots(inverse: Array, k: int, slot: int, other: int, factor: float) -> 
 
 
 @inner_kernel
-def _remove(inverse: Array, k: int, freed: int, kept: int) -> None:
+def _remove(inverse: Array, k: int, freed: int, kept: int) -> float:
+    """Tie slot ``freed`` to ``kept``, or to zero. Returns the pivot."""
     if kept >= 0:
         _mix_slots(inverse, k, freed, kept, -1.0)
     for i in range(k):
         if i != freed:
             accumulate(inverse[i, :k], -inverse[i, freed] / inverse[freed, freed], inverse[freed])
+    pivot = inverse[freed, freed]
     drop_constraint(inverse, k, freed, freed)
+    return pivot
+
+
+@inner_kernel
+def _turned(heading: float, shift: Array) -> float:
+    for j in range(shift.size):
+        shift[j] = -shift[j]
+    return -heading - math.copysign(1.0, heading)
 
 
 _SIDES, _ROOMS = types.UniTuple(SIDE, 2), types.UniTuple(SCRATCH, 2)
-_RESULTS = types.Tuple((types.int64, types.int64, types.float64))
+_RESULTS = types.Tuple((types.int64, types.int64, types.float64, types.float64))
 
 
-@typed_kernel(_RESULTS(MATRIX, _SIDES, _ROOMS, MATRIX, MATRIX, types.float64, types.int64))
+@typed_kernel(
+    _RESULTS(MATRIX, _SIDES, _ROOMS, MATRIX, MATRIX, types.float64, types.int64, types.float64)
+)
 def _follow(
     effects: Array,
     sides: tuple[Side, Side],
@@ -76,16 +92,20 @@ def _follow(
     stacked: Array,
     length: float,
     max_pivots: int,
-) -> tuple[int, int, float]:
+    heading: float,
+) -> tuple[int, int, float, float]:
     """Take ``length`` times the shift off the gradients. ``stacked`` has those, it and the drift.
 
-    Returns the status, the pivots made and the length that is left. It is STUCK where the
-    quadratic turns out not to be convex on a pattern.
+    Without convexity the path may fold, and run backwards for a while. The sign of ``heading`` is
+    its direction, and its size counts the runs. Returns the status, the pivots made, and the
+    length and heading to go on with.
     """
     w, v = sides
     gradient, shift, drift, size = stacked[0], stacked[1], stacked[2], w.order.size
     speed, column, row, room = rooms[0].speed, rooms[0].sums, rooms[0].column, rooms[1].column
     for pivots in range(max_pivots):
+        if abs(heading) > _MOST_FOLDS:
+            return STUCK, pivots, length, heading
         k = w.n_clusters[0] + v.n_clusters[0]
         cluster_sums(w, w.shift, column)
         cluster_sums(v, v.shift, column)
@@ -94,7 +114,8 @@ def _follow(
         combine_rows(w.image, speed[:k], drift)
         accumulate(drift, -1.0, shift)
 
-        limit, step, which, upper, lower, splitting = length, length, -1, -1, -1, -1
+        reach = _FURTHEST_BACK - length if heading < 0.0 else length
+        limit, step, which, upper, lower, splitting = reach, reach, -1, -1, -1, -1
         for s in range(2):
             limit, time, above, below, room[s] = next_merge(sides[s], rooms[s], limit)
             if above >= 0:
@@ -105,19 +126,20 @@ def _follow(
                 step, which, splitting = time, s, rank
         accumulate(w.magnitude[:k], step, speed)
         accumulate(gradient, step, drift)
-        length -= step
+        length += step if heading < 0.0 else -step
         if which < 0:
-            return ARRIVED, pivots, 0.0
+            return STUCK if heading < 0.0 else ARRIVED, pivots, 0.0, heading
 
         side = sides[which]
         if splitting < 0:
             freed, kept = merge(side, upper, lower)
-            _remove(inverse, k, freed, kept)
+            if _remove(inverse, k, freed, kept) > 0.0:
+                heading = _turned(heading, shift)
             move_slot(w, k - 1, freed)
             move_slot(v, k - 1, freed)
             continue
         if k + 1 >= len(inverse):
-            return STUCK, pivots, length
+            return STUCK, pivots, length, heading
         parent = split(side, effects[which * size :], splitting, rooms[which].chosen, k)
         cluster_sums(w, w.image[k, :size], column)
         cluster_sums(v, w.image[k, size:], column)
@@ -126,21 +148,20 @@ def _follow(
             for position in range(side.start[splitting], side.start[splitting + 1]):
                 j = side.order[position]
                 row[i] += side.sign[j] * w.image[i, which * size + j]
-        if not _border(inverse, k, column, row, parent, room) < 0.0:
-            return STUCK, pivots + 1, length
-    return PAUSED, max_pivots, length
+        pivot = _border(inverse, k, column, row, parent, room)
+        if pivot > 0.0:
+            heading = _turned(heading, shift)
+        elif not pivot < 0.0:
+            return STUCK, pivots + 1, length, heading
+    return PAUSED, max_pivots, length, heading
 
 
 class QuadraticPivots:
-    """A pair and its basis. Row j of ``effects`` is what entry j of (w, v) does to both gradients.
-
-    The ``ridges`` are taken off its diagonal.
-    """
+    """A pair and its basis. Row j of ``effects`` is what its entry j does to both gradients."""
 
     def __init__(
         self,
         effects: Array,
-        ridges: Array,
         norms: tuple[Polytope, Polytope],
         pair: Array,
         scales: Array,
@@ -148,8 +169,7 @@ class QuadraticPivots:
     ) -> None:
         size, first = scales.size, 0
         capacity = 2 * size + 2
-        self._effects, self._levels = effects.copy(), norms[1].levels
-        self._effects.flat[:: 2 * size + 1] -= ridges
+        self._effects, self._levels = effects, norms[1].levels
         self._magnitude, speed = np.zeros(capacity), np.zeros(capacity)
         self._stacked = stacked = np.zeros((3, 2 * size))
         image, self._inverse = np.empty((capacity, 2 * size)), np.empty((capacity, capacity))
@@ -179,7 +199,7 @@ class QuadraticPivots:
         for side, room, actual in zip(sides, rooms, gradients):
             enter_face.entry(side, room, np.ascontiguousarray(actual), np.zeros(size))
 
-        status, left = PAUSED, 1.0
+        status, left, heading = PAUSED, 1.0, 1.0
         deadline = min(run.n_iter + 100 + 30 * size, run.max_iter)
         while status == PAUSED and run.n_iter < deadline:
             if self._life <= 0:
@@ -187,8 +207,8 @@ class QuadraticPivots:
                 affordable = int(WORK_BETWEEN_CHECKS / ((k + 100) * 2 * size)) + 1
                 self._life = min(affordable, 200 + 2 * k)
             budget = int(min(self._life, deadline - run.n_iter))
-            status, pivots, left = _follow.entry(
-                self._effects, sides, rooms, self._inverse, self._stacked, left, budget
+            status, pivots, left, heading = _follow.entry(
+                self._effects, sides, rooms, self._inverse, self._stacked, left, budget, heading
             )
             run.count("pivots", pivots)
             self._life -= pivots
