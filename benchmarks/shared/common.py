@@ -54,6 +54,11 @@ def standardized(X: np.ndarray) -> np.ndarray:
     return (X - X.mean(axis=0)) / X.std(axis=0)
 
 
+def centred(X: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Standardised columns, in the order that peers read without a copy, and the centred y."""
+    return np.asfortranarray(standardized(X)), y - y.mean()
+
+
 def timed(function: Callable[[], Any], repeats: int = 7, budget: float = 1.5) -> tuple[float, Any]:
     """The median time and the result, after a warm-up. Slow functions get fewer repeats."""
     times: list[float] = []

@@ -13,7 +13,7 @@ from sklearn.datasets import load_breast_cancer, load_wine
 import skods
 from benchmarks.shared.common import extras, standardized
 from skods.datasets import make_sparse_regression
-from skods.penalties import GroupL2, KSupport, Norm, SortedGroupL2, SortedL1
+from skods.penalties import GroupL2, KSupport, Norm, SortedGroupL2
 
 
 class OwnL1(Norm):
@@ -32,7 +32,6 @@ class OwnL1(Norm):
 PENALTIES: dict[str, Callable[[int], Any]] = {
     "L1": lambda p: "l1",
     "sorted-L1": lambda p: "sorted-l1",
-    "Gaussian sorted-L1": lambda p: SortedL1("gaussian"),
     "elastic net": lambda p: "elastic-net",
     "groups": lambda p: GroupL2(np.arange(p) // 5),
     "sorted groups": lambda p: SortedGroupL2(np.arange(p) // 5, "bh"),

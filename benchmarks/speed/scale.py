@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from bed_reader import open_bed, to_bed
 from scipy import sparse
 
 from benchmarks.shared.common import (
@@ -19,14 +20,15 @@ from benchmarks.shared.common import (
     genotypes,
     peak_memory,
     timed,
+    timed_in_turn,
     wide_response,
 )
-from skods import FDRWarning, OrderedDantzigSelector
+from skods import FDRWarning, OrderedDantzigSelector, column_stack
 
 
 def measure(report: Report, name: str, X: Any, y: np.ndarray, sigma: float | None) -> float:
     fit = partial(OrderedDantzigSelector(sigma=sigma).fit, X, y)
-    seconds, model = timed(fit, repeats=11, budget=4)
+    seconds, model = timed(fit, repeats=7, budget=2)
     size = X.data.nbytes + X.indices.nbytes if sparse.issparse(X) else X.nbytes
     support = model.get_support()
     report.row(
@@ -40,11 +42,46 @@ def measure(report: Report, name: str, X: Any, y: np.ndarray, sigma: float | Non
     return seconds
 
 
+def files(report: Report, p: int) -> None:
+    rng = np.random.default_rng(0)
+    report.table(
+        f"``OrderedDantzigSelector`` on 2000 x {p:,}",
+        "data",
+        "fit",
+        "times the first",
+        "extra memory",
+        "selected (true)",
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        X, table = genotypes(Path(folder, "X.npy"), p, rng), rng.standard_normal((2000, 10))
+        y, calls = wide_response(X, rng), np.array(X)
+        for row in calls:
+            row[rng.integers(p, size=p // 49)] = -127
+        to_bed(Path(folder, "X.bed"), calls)
+        del calls
+        bed = open_bed(Path(folder, "X.bed"))
+        adjusted = partial(OrderedDantzigSelector, covariates=range(p, p + 10))
+        cases = {
+            "int8 map": (OrderedDantzigSelector(), X),
+            "int8 map, 10 covariates": (adjusted(), column_stack([X, table])),
+            ".bed file, 2% missing, 10 covariates": (
+                adjusted(missing="mean"),
+                column_stack([bed, table]),
+            ),
+        }
+        fits = [partial(model.fit, data, y) for model, data in cases.values()]
+        times = timed_in_turn(fits, 3)
+        for name, fit, seconds in zip(cases, fits, times):
+            found, memory = fit().get_support()[:p], f"{peak_memory(fit):.0f} MB"
+            counts = f"{found.sum()} ({found[:SIGNALS].sum()})"
+            report.row(name, duration(seconds), f"{seconds / times[0]:.2f}", memory, counts)
+
+
 def main() -> None:
     options = arguments(__doc__)
     warnings.simplefilter("ignore", FDRWarning)
     shrink, rng = 20 if options.quick else 1, np.random.default_rng(0)
-    with Report("scale", options) as report, tempfile.TemporaryDirectory() as folder:
+    with Report("scale", options, "bed-reader") as report, tempfile.TemporaryDirectory() as folder:
         header = "data", "sigma", "fit", "size of X", "extra memory", "selected (true)"
         report.table("``OrderedDantzigSelector`` with 20 signals", *header)
         X = rng.standard_normal((1000, 100_000 // shrink))
@@ -79,6 +116,7 @@ def main() -> None:
             f"{estimated / given:.1f}. Ten times the columns takes {dense_growth:.1f} times as "
             f"long for float64, and {times[1] / times[0]:.1f} times for int8."
         )
+        files(report, 500_000 // shrink)
 
 
 if __name__ == "__main__":

@@ -1,10 +1,11 @@
-"""Cross-validation, small fits, groups and the elastic net, against peers at their best."""
+"""Cross-validation, one L1 fit, groups and the elastic net, against peers at their best."""
 
 from __future__ import annotations
 
 import warnings
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import celer
 import numpy as np
@@ -15,6 +16,7 @@ import skods
 from benchmarks.shared.common import (
     Report,
     arguments,
+    centred,
     duel,
     duration,
     extras,
@@ -23,8 +25,16 @@ from benchmarks.shared.common import (
     mean_and_worst,
     standardized,
     timed,
+    timed_in_turn,
 )
-from benchmarks.shared.peers import celer_cv, slope
+from benchmarks.shared.peers import (
+    capped,
+    celer_cv,
+    highs,
+    highs_generating,
+    pyprimal,
+)
+from skods import GeneralizedDantzigSelector
 from skods.datasets import make_sparse_regression
 from skods.penalties import ElasticNet, GroupL2
 
@@ -53,20 +63,35 @@ def cross_validation(report: Report, folder: Path, names: list[str]) -> None:
     report.row("geometric mean", "", *(f"{geometric_mean(r):.2f}" for r in np.transpose(ratios)))
 
 
-def ordered(report: Report, instances: int) -> None:
-    title = f"A whole ordered fit with sigma given, and 5, 10 or 15 signals: mean of {instances}"
-    report.table(title, "n x p", "skods", "sortedl1", "times skods's")
-    for n, p in [(1000, 100), (100, 1000), (200, 1000), (1000, 1000), (500, 5000), (1000, 20_000)]:
-        lambdas = skods.lambda_sequence("gaussian", p, n_samples=n)
-        models, times = (
-            (skods.OrderedDantzigSelector(sigma=1.0), slope(lambdas, n**-0.5)),
-            np.zeros(2),
-        )
-        for seed in range(instances):
-            X, y, _ = make_sparse_regression(n, p, 5 + seed % 3 * 5, random_state=seed)
-            X = np.asfortranarray(X)  # the order that sortedl1 reads without a copy
-            times += duel(*(partial(model.fit, X, y) for model in models), 0.1) / instances
-        report.row(f"{n} x {p}", *map(duration, times), f"{times[1] / times[0]:.2f}")
+def linear_programming(report: Report, data: dict[str, Any], cap: float) -> None:
+    title = f"L1 at one alpha: time and times slower than skods, with peers stopped at {cap} s"
+    report.table(title, "data", "alpha", "skods", "HiGHS, generating", "HiGHS, whole", "pyprimal")
+    cases = []
+    for n in (200, 1000):
+        Z, y = centred(*make_sparse_regression(n, 1000, 10, amplitude=2, random_state=0)[:2])
+        universal = np.sqrt(2 * np.log(1000) / n) / (np.abs(Z.T @ y).max() / n)
+        cases.append((f"Gaussian {n} x 1000", Z, y, round(universal, 2)))
+    for name in data:
+        cases += [(name, *centred(*data[name]), fraction) for fraction in (0.1, 0.03)]
+    for name, Z, y, fraction in cases:
+        alpha = fraction * np.abs(Z.T @ y).max() / len(y)
+        model, cells = GeneralizedDantzigSelector(alpha), []
+        batches = [partial(highs_generating, Z, y, alpha, size) for size in (10, 30, 100)]
+        solvers = [partial(model.fit, Z, y), *batches]
+        ours, *theirs = timed_in_turn(solvers, 3, lambda solve: timed(solve, 5, 0.1)[0])
+        # An expert would tune the batch size, so the best of three counts.
+        generating = min(theirs), batches[np.argmin(theirs)]()
+        for seconds, coef in [
+            generating,
+            *(capped(f, (Z, y, alpha), cap) for f in (highs, pyprimal)),
+        ]:
+            over = "over " if coef is None else ""
+            agrees = over or np.isclose(np.abs(coef).sum(), np.abs(model.coef_).sum(), rtol=1e-4)
+            note = "" if agrees else ", another objective"
+            cells.append(
+                f"{over}{duration(seconds)} ({seconds / ours:.{int(seconds < 10 * ours)}f}{note})"
+            )
+        report.row(name, fraction, duration(ours), *cells)
 
 
 def other_penalties(report: Report, folder: Path) -> None:
@@ -108,12 +133,13 @@ def other_penalties(report: Report, folder: Path) -> None:
 
 
 def main() -> None:
-    options = arguments(__doc__, data=True, instances=(12, 3))
+    options = arguments(__doc__, data=True, cap=(2, 1))
     warnings.simplefilter("error", ConvergenceWarning)
-    warnings.simplefilter("ignore", skods.FDRWarning)
-    with Report("everyday_speed", options, "sortedl1", "celer") as report:
-        cross_validation(report, options.data, CROSS_VALIDATED[: 2 if options.quick else None])
-        ordered(report, options.instances)
+    names = CROSS_VALIDATED[: 2 if options.quick else None]
+    with Report("generalized", options, "celer", "pyprimal", "highspy") as report:
+        cross_validation(report, options.data, names)
+        data = {name: load(options.data, name) for name in names[:4]}
+        linear_programming(report, data, options.cap)
         other_penalties(report, options.data)
 
 
