@@ -54,8 +54,7 @@ for warning in caught:
 # Each row is a set, named by its likeliest variant. The signals are rs60, rs150 and rs240. An
 # effect is in standard deviations of y, for each copy of the counted allele.
 sets = model.summary(by="set")
-sets["members"] = [" ".join(table.index[found]) for found in model.sets_]
-sets[["members", "probability", "counted_allele", "effect", "standard_error"]].round(3)
+sets[["members", "probability", "z", "counted_allele", "effect", "standard_error"]].round(3)
 
 # %%
 # A z of the wrong sign lies on the dotted line.

@@ -51,7 +51,7 @@ def table_of_columns(model: Any, evidence: dict[str, Array], keys: list[Array]) 
     columns = support.repeat(list(map(len, places)))
     is_covariate = np.isin(columns, model._covariates)
 
-    table = _describe(model, columns)
+    table = describe_columns(model, columns)
     if owners.size:
         pairs = [(None, None)] * model.n_features_in_
         pairs += [(level, own[0]) for own in model._levels.values() for level in own[1:]]
@@ -60,7 +60,7 @@ def table_of_columns(model: Any, evidence: dict[str, Array], keys: list[Array]) 
     coef = np.atleast_2d(model._coef_with_indicators())[:, entries]
     table, rows = _for_each_output(model, table)
     table["coefficient"] = coef.T.ravel()
-    _add_ratios(model, table, {"": "coefficient"})
+    add_ratios(model, table, {"": "coefficient"})
     for name, values in evidence.items():
         dtype = "Int64" if values.dtype.kind == "i" else float
         table[name] = pd.Series(values[columns[rows]], table.index, dtype).mask(is_covariate[rows])
@@ -70,18 +70,62 @@ def table_of_columns(model: Any, evidence: dict[str, Array], keys: list[Array]) 
 
 
 def table_of_discoveries(model: Any, found: Discoveries) -> Any:
-    table = _describe(model, np.asarray(found.leads, dtype=np.int64))
+    leads = np.asarray(found.leads, dtype=np.int64)
+    table = describe_columns(model, leads)
     table["size"] = np.asarray(found.sizes, dtype=np.int64)
     for name, values in found.evidence.items():
         table[name] = values
-    table, _ = _for_each_output(model, table)
+    table, rows = _for_each_output(model, table)
     effect, error = found.effects.reshape(-1, 2).T
     reach = error * (ndtri(0.975) if math.isinf(found.degrees) else stdtrit(found.degrees, 0.975))
     table = table.assign(
         effect=effect, standard_error=error, lower=effect - reach, upper=effect + reach
     )
-    _add_ratios(model, table, {"": "effect", "_lower": "lower", "_upper": "upper"})
+    add_ratios(model, table, {"": "effect", "_lower": "lower", "_upper": "upper"})
+    if hasattr(model, "sets_") and model._compared_scores is not None:
+        table["z"] = model._compared_scores[0, leads[rows]]
+    if (members := _members(model, leads)) is not None:
+        _add_members(model, table, [members[row] for row in rows])
     return table
+
+
+def _members(model: Any, leads: Array) -> list[Array] | None:
+    """The columns of each discovery, if it can have several. A set's come by their probability."""
+    if hasattr(model, "sets_"):
+        chances = model.inclusion_probabilities_
+        return [
+            own[np.lexsort((-chances[own], own != lead))] for own, lead in zip(model.sets_, leads)
+        ]
+    if model._group_labels is None:
+        return None
+    selected, labels = np.flatnonzero(model._discoveries()), model._group_labels
+    return [selected[labels[selected] == labels[lead]] for lead in leads]
+
+
+def _add_members(model: Any, table: Any, members: list[Array]) -> None:
+    if model._variants is not None:
+        spans = [_span(Variants(*model._variants).take(own)) for own in members]
+        table["start"], table["end"] = map(_positions, np.reshape(spans, (-1, 2)).T)
+    names = [_names(model, own).tolist() for own in members]
+    table["members"] = _pandas().Series(names, table.index, object)
+
+
+def _span(variants: Variants) -> tuple[float, float]:
+    """The first and last known position, if those are on one chromosome."""
+    is_placed = variants.position > 0
+    if len(set(variants.chromosome[is_placed])) != 1:
+        return math.nan, math.nan
+    return variants.position[is_placed].min(), variants.position[is_placed].max()
+
+
+def _positions(values: Array) -> Any:
+    """PLINK files have 0 for a position that is not known."""
+    return _pandas().array(np.where(values > 0, values, np.nan), dtype="Int64")
+
+
+def _names(model: Any, columns: Array) -> Array:
+    names = getattr(model, "feature_names_in_", None)
+    return np.array([f"x{j}" for j in columns], object) if names is None else names[columns]
 
 
 def _pandas() -> Any:
@@ -92,18 +136,17 @@ def _pandas() -> Any:
     return pandas
 
 
-def _describe(model: Any, columns: Array) -> Any:
+def describe_columns(model: Any, columns: Array) -> Any:
     """A table that says which these columns are."""
-    pd, names = _pandas(), getattr(model, "feature_names_in_", None)
-    names = np.array([f"x{j}" for j in columns], object) if names is None else names[columns]
-    table = pd.DataFrame({"column": columns}, pd.Index(names, name="feature"))
+    pd = _pandas()
+    table = pd.DataFrame({"column": columns}, pd.Index(_names(model, columns), name="feature"))
     if model._group_labels is not None:
         groups = pd.Series(model._group_labels[columns], table.index, object)
         table["group"] = groups.mask(np.isin(columns, model._covariates))
     if model._variants is not None:
         chromosome, position, counted, other = Variants(*model._variants).take(columns)
         table["chromosome"] = np.where(chromosome == "", np.array(None), chromosome)
-        table["position"] = pd.array(position, dtype="Int64")
+        table["position"] = _positions(position)
         for name, alleles in (("counted_allele", counted), ("other_allele", other)):
             table[name] = np.where(alleles == "", np.array(None), alleles)
     return table
@@ -128,7 +171,7 @@ def _for_each_output(model: Any, table: Any) -> tuple[Any, Array]:
     return table.iloc[repeated].assign(**{name: np.tile(labels, rows.size)}), repeated
 
 
-def _add_ratios(model: Any, table: Any, sources: dict[str, str]) -> None:
+def add_ratios(model: Any, table: Any, sources: dict[str, str]) -> None:
     family = resolve_family(getattr(model, "family", "gaussian"))
     if family is not None:
         for suffix, source in sources.items():

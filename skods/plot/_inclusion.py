@@ -49,6 +49,7 @@ def plot_inclusion(
         Where each column stands, such as its place on the genome. A Series or a dict is matched
         by label, and the covariates may be left out. By default, a variant stands at its position
         in the PLINK file, with the chromosomes end to end, and any other column at its index.
+        The axis's label counts any variants that are not shown because they have no position.
     feature_names : array-like of shape (n_features,), optional
         By default, the column names seen in ``fit``.
     max_sets : int, default=10
@@ -74,7 +75,8 @@ def plot_inclusion(
         lead = names[columns[chances[columns].argmax()]] + f" and {more} more" * (more > 0)
         label = f"{lead} ({chance:.2f})" if place < max_sets else None
         ax.plot(x[columns], chances[columns], "o", color=colour, ms=4.5, label=label)
-        ax.plot([x[columns].min(), x[columns].max()], [chance] * 2, "-_", color=colour, ms=11)
+        span = np.fmin.reduce(x[columns]), np.fmax.reduce(x[columns])
+        ax.plot(span, [chance] * 2, "-_", color=colour, ms=11)
     if not model.sets_:
         say_nothing_selected(ax)
     elif max_sets:
@@ -106,15 +108,24 @@ def _default_positions(model: Any, counted: Array) -> tuple[Array, dict[str, Any
     if model._variants is None:
         return x, {"xlabel": "Column"}
     chromosomes, positions, *_ = Variants(*model._variants).take(counted)
-    if np.isnan(positions).any() or not positions.any():
+    is_placed = positions > 0
+    # Variants that were left out of a fit have no position, and nothing to show.
+    n_hidden = np.count_nonzero(~is_placed & (model.inclusion_probabilities_[counted] > 0))
+    if n_hidden >= is_placed.sum():
         return x, {"xlabel": "Column"}
+    note = f" ({n_hidden} without a position not shown)" if n_hidden else ""
+    x[:], placed = np.nan, counted[is_placed]
+    chromosomes, positions = chromosomes[is_placed], positions[is_placed]
     labels = list(dict.fromkeys(chromosomes))
     if len(labels) == 1:
-        x[counted] = positions
-        return x, {"xlabel": f"Position on chromosome {labels[0]}" if labels[0] else "Position"}
+        x[placed] = positions
+        return x, {"xlabel": "Position" + f" on chromosome {labels[0]}" * bool(labels[0]) + note}
+    # A table of z-scores may be in any order. Shorter labels come first, so that 2 is before 10.
+    if model._compared_scores is not None:
+        labels.sort(key=lambda label: (not label[-1:].isdigit(), len(label), label))
     members = [chromosomes == label for label in labels]
     spans = np.array([np.ptp(positions[own]) for own in members])
     starts = np.append(0.0, np.cumsum(spans + max(1.0, 0.01 * spans.sum())))[:-1]
     for own, start in zip(members, starts):
-        x[counted[own]] = start + positions[own] - positions[own].min()
-    return x, {"xlabel": "Chromosome", "xticks": starts + spans / 2, "xticklabels": labels}
+        x[placed[own]] = start + positions[own] - positions[own].min()
+    return x, {"xlabel": "Chromosome" + note, "xticks": starts + spans / 2, "xticklabels": labels}

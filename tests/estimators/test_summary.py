@@ -172,6 +172,7 @@ def test_a_group_is_one_row():
     y, groups = TARGETS["gaussian"], [*"abbcdefg"]
     model = OrderedDantzigSelector(0.001, groups=groups).fit(X, y)
     table = model.summary("set").set_index("group").sort_index()
+    assert table["members"].to_dict() == {"a": ["x0"], "b": ["x1", "x2"], "g": ["x7"]}
     assert table["size"].to_dict() == {"a": 1, "b": 2, "g": 1}
     expected = by_optimiser("gaussian", [0, 7, 1, 2], y, 1, np.zeros(400))[:, :2]
     assert_allclose(table.loc[["a", "g"], ["effect", "standard_error"]], expected.T, rtol=1e-6)
@@ -224,3 +225,5 @@ def test_models_of_earlier_releases_have_rows_without_effects(release):
         table, columns = model.summary("set"), model.summary()
         assert table["size"].sum() == len(columns) - len(getattr(model, "covariates", None) or [])
         assert table["standard_error"].isna().all()
+        if hasattr(model, "sets_"):
+            assert table["members"].map(len).tolist() == table["size"].tolist()
