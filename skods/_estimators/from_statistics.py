@@ -40,12 +40,13 @@ class StatisticsSelector(FamilySelector):
     def fit_statistics(
         self: _Self,
         z: ArrayLike,
-        n: float,
+        n: float | ArrayLike,
         *,
         correlations: ArrayLike | None = None,
         panel: Matrix | None = None,
         panel_size: int | None = None,
         alleles: ArrayLike | None = None,
+        frequencies: ArrayLike | None = None,
     ) -> _Self:
         """Fit the model to summary statistics. If that fails, the estimator is left as it was.
 
@@ -59,8 +60,9 @@ class StatisticsSelector(FamilySelector):
             The t statistics of the regressions of y on one column at a time. Labels are matched
             to those of ``correlations`` or ``panel``. A missing z, or one whose column is absent,
             ambiguous or constant there, is left out with a warning, and gets no coefficient.
-        n : int
-            The number of rows in those regressions.
+        n : int, or array-like, Series or dict of shape (n_features,)
+            The number of rows in those regressions. Give it for each z if it differs between them.
+            Labels are matched to those of ``z``.
         correlations : array-like or DataFrame of shape (n_columns, n_columns), optional
             The signed correlations of the columns. Give either these or ``panel``.
         panel : any accepted kind of X, optional
@@ -71,6 +73,11 @@ class StatisticsSelector(FamilySelector):
         alleles : array-like or DataFrame of shape (n_features, 2), optional
             For each z, the allele whose effect it is, and the other. Signs are then aligned to a
             PLINK ``panel``, in either letter case and on either strand.
+        frequencies : array-like, Series or dict of shape (n_features,), optional
+            The study's frequency of each z's effect allele, or without ``alleles``, of the allele
+            that the panel counts. With ``panel``, they settle the strand of most A/T and C/G
+            variants, and a panel of another population gets a warning. With ``panel_size``, they
+            say which variants are rare. NaN stands for a missing one.
 
         Returns
         -------
@@ -80,12 +87,16 @@ class StatisticsSelector(FamilySelector):
         """
         settings = self._settings()
         self._check_parameters()
-        from .._summaries import read_statistics  # slow to import, and most fits have rows
+        # It is slow to import, and most fits have rows.
+        from .._summaries import check_scores, read_statistics
 
         self._refuse_what_needs_rows()
         fills = check_choice("missing", vars(self)["missing"], ("raise", "mean")) == "mean"
         response, comparison = read_statistics(
-            *(z, n, correlations, panel, panel_size, alleles),
+            check_scores(z, n, alleles, frequencies),
+            correlations,
+            panel,
+            panel_size,
             center=check_flag("fit_intercept", self.fit_intercept),
             groups=getattr(self, "groups", None),
             progress=settings.progress,

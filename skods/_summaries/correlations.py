@@ -27,7 +27,7 @@ class Correlations(DecodedStorage):
         self, reference: Reference, loci: list[Array], floor: Array, names: Array | None
     ) -> None:
         super().__init__(SimpleNamespace(shape=(floor.size,) * 2, dtype=floor.dtype), names)
-        self.reference, self._loci, self._scales = reference, loci, (1 + floor) ** -0.5
+        self.reference, self.loci, self._scales = reference, loci, (1 + floor) ** -0.5
         #: The locus of each column, or -1.
         self.labels = np.full(floor.size, -1)
         for label, columns in enumerate(loci):
@@ -63,7 +63,7 @@ class Correlations(DecodedStorage):
     def combine(self, shift: Array, columns: Array, coefs: Array) -> Array:
         out = np.zeros((len(coefs), self.n_features))
         for label, places in self._present(columns):
-            locus = self._loci[label]
+            locus = self.loci[label]
             for part in slices(places.size, _COLUMNS_AT_ONCE):
                 own = places[part]
                 out[:, locus] += coefs[:, own] @ self._within_locus(columns[own], locus)

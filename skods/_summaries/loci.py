@@ -8,11 +8,13 @@ that are in no meaningful order stay together, which only costs power.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from .._storage.variants import Variants
+from .._utils.threads import slices
 from .._utils.typing import Array
 from .reference import Reference
 
@@ -20,8 +22,10 @@ from .reference import Reference
 _FURTHEST = 1e7
 # An anchor accounts for the z-scores of columns that it correlates with by this much.
 _TAGGED = 0.5
-# Correlations have faded once the mean square of so many in a row is under this many times chance.
-_WINDOW, _FADED = 100, 1.5
+# Correlations have faded where their mean square is under this many times that of chance.
+_FADED = 2.0
+# A locus goes on so many times as far, for the correlations that are too small to show.
+_MARGIN = 2.0
 _ANCHORS_AT_ONCE = 32
 
 
@@ -48,7 +52,7 @@ def find_loci(
     """``columns`` are in the order of the panel, which stands in for unknown positions."""
     threshold = max(3.0, math.sqrt(2 * math.log(columns.size)) - 0.5)
     loci = []
-    for stretch, positions in _stretches(columns, variants):
+    for stretch, positions in _stretches(reference, columns, np.abs(z) > threshold, variants):
         reaches = _reaches(reference, stretch, positions, np.abs(z[stretch]), threshold)
         anchors = np.array([reach.anchor for reach in reaches], np.int64)
         edges = _edges(reaches, stretch.size)
@@ -57,15 +61,39 @@ def find_loci(
     return loci
 
 
-def _stretches(columns: Array, variants: Variants | None) -> list[tuple[Array, Array]]:
-    """The columns and positions of each run that linkage cannot leave."""
-    if variants is None or not (variants.position[columns] > 0).all():
+def _stretches(
+    reference: Reference, columns: Array, is_strong: Array, variants: Variants | None
+) -> list[tuple[Array, Array]]:
+    """The columns and positions of each run that linkage cannot leave.
+
+    A chromosome's columns of unknown position are a run of their own, but for the strong ones that
+    are linked to a column with a position. Those go beside it.
+    """
+    if variants is None:
         return [(columns, np.zeros(columns.size))]
     chromosomes = np.unique(variants.chromosome[columns].astype(str), return_inverse=True)[1]
-    order = np.lexsort((variants.position[columns], chromosomes))
-    columns, positions = columns[order], variants.position[columns[order]]
+    is_placed = variants.position[columns] > 0
+    positions = np.where(is_placed, variants.position[columns], -2 * _FURTHEST)
+    placed, strays = np.flatnonzero(is_placed), np.flatnonzero(~is_placed & is_strong[columns])
+    for stray, host in _hosts(reference, columns, strays, placed):
+        chromosomes[stray], positions[stray] = chromosomes[host], positions[host]
+    order = np.lexsort((positions, chromosomes))
+    columns, positions = columns[order], positions[order]
     cuts = 1 + np.flatnonzero((np.diff(chromosomes[order]) != 0) | (np.diff(positions) > _FURTHEST))
     return list(zip(np.split(columns, cuts), np.split(positions, cuts)))
+
+
+def _hosts(
+    reference: Reference, columns: Array, strays: Array, placed: Array
+) -> Iterator[tuple[int, int]]:
+    """Each stray that is linked to any of the placed columns, with the one that it is most like."""
+    kurtosis = reference.kurtosis[columns]
+    for part in slices(strays.size, _ANCHORS_AT_ONCE) if placed.size else []:
+        rows = np.abs(reference.block(columns[strays[part]], columns[placed]))
+        for stray, row in zip(strays[part], rows):
+            linked = _beyond_chance(row, kurtosis[stray], kurtosis[placed], reference.size)
+            if linked.size:
+                yield stray, placed[linked[row[linked].argmax()]]
 
 
 def _reaches(
@@ -87,8 +115,8 @@ def _reaches(
             linked, squares = np.append(linked, tagged), reference.size * row**2
             left = anchor - linked.min() + _fading(squares[: linked.min() - lo][::-1])
             right = linked.max() - anchor + _fading(squares[linked.max() - lo + 1 :])
-            # Correlations too small for the panel to show still move a large z's neighbours.
-            stretch = math.sqrt(1 + sizes[anchor] ** 2 / reference.size)
+            # The larger a z, the smaller the correlations through which it moves its neighbours.
+            stretch = _MARGIN * math.sqrt(1 + sizes[anchor] ** 2 / reference.size)
             lo, hi = max(lo, anchor - stretch * left), min(hi, anchor + stretch * right + 1)
             reaches.append(_Reach(anchor, tagged.min(), tagged.max(), int(lo), int(hi)))
         ranked = ranked[untagged[ranked]]
@@ -107,9 +135,7 @@ def _beyond_chance(row: Array, own: float, kurtosis: Array, size: int) -> Array:
 
 def _fading(squares: Array) -> int:
     """How many of these squared correlations, over those of chance, come before they have faded."""
-    sums = np.append(0.0, squares.cumsum())
-    faded = np.flatnonzero(sums[_WINDOW:] - sums[:-_WINDOW] < _FADED * _WINDOW)
-    return int(faded[0]) + _WINDOW if faded.size else squares.size
+    return int(np.append(0.0, np.cumsum(squares - _FADED)).argmax())
 
 
 def _edges(reaches: list[_Reach], size: int) -> Array:

@@ -10,16 +10,18 @@ import numpy as np
 
 from .._storage.variants import Variants
 from .._utils.typing import Array
-from .._utils.warnings import warn
+from .._utils.warnings import FDRWarning, warn
 from .scores import Scores
 
+# The z of a p-value of 5e-8.
+_SIGNIFICANT = 5.45
 _COMPLEMENTS = str.maketrans("ACGT", "TGCA")
-_NO_Z, _ABSENT, _OTHER_ALLELES, _AMBIGUOUS, CONSTANT, INCOMPLETE = range(1, 7)
+_NO_Z, _ABSENT, _OTHER_ALLELES, AMBIGUOUS, CONSTANT, INCOMPLETE = range(1, 7)
 _REASONS = {
-    _NO_Z: "with a missing z",
+    _NO_Z: "with a missing z or n",
     _ABSENT: "absent from the {source}",
     _OTHER_ALLELES: "with alleles that the {source} does not have",
-    _AMBIGUOUS: "ambiguous (a repeated label, or alleles that hide the strand, as A/T and C/G do)",
+    AMBIGUOUS: "ambiguous (a repeated label, or alleles that hide the strand, as A/T and C/G do)",
     CONSTANT: "monomorphic in the {source}",
     INCOMPLETE: "with a missing correlation",
 }
@@ -42,19 +44,21 @@ class Matching:
         count = scores.z.size
         #: The reference's column for each z, and -1 if it counts the other allele, or else 1.
         self.places, self.signs = np.full(count, -1), np.ones(count)
+        #: A mask of the A/T and C/G variants, whose signs their frequencies are yet to settle.
+        self.hides_strand = np.zeros(count, bool)
         self._reasons = np.zeros(count, np.int64)
         for j, options in enumerate(self._options(size, names)):
             self._reasons[j] = self._choose(j, options)
         self._reasons[np.isnan(scores.z)] = _NO_Z
         places = self.places[self.kept]
-        self.leave_out(_AMBIGUOUS, np.bincount(places)[places] > 1)
+        self.leave_out(AMBIGUOUS, np.bincount(places)[places] > 1)
 
     @property
     def kept(self) -> Array:
         return np.flatnonzero(self._reasons == 0)
 
     def _options(self, size: int, names: Array | None) -> list[list[int]]:
-        z, labels, _ = self._scores
+        z, labels = self._scores.z, self._scores.names
         if labels is None or names is None or labels.tolist() == names.tolist():
             if z.size != size:
                 raise ValueError(
@@ -75,8 +79,9 @@ class Matching:
         alleles, variants, signs = self._scores.alleles, self._variants, [1] * len(options)
         if alleles is not None and variants is not None and options:
             effect, other = alleles[j]
-            if effect and _other_strand(effect) == other:
-                return _AMBIGUOUS
+            self.hides_strand[j] = bool(effect) and _other_strand(effect) == other
+            if self.hides_strand[j] and self._scores.frequencies is None:
+                return AMBIGUOUS
             pairs = [(variants.counted[k].upper(), variants.other[k].upper()) for k in options]
             signs = [_sign(effect, other, pair) for pair in pairs]
             if not any(signs):
@@ -85,7 +90,7 @@ class Matching:
                 return CONSTANT if {"0", "."} & set(pairs[0]) else _OTHER_ALLELES
         matches = [(place, sign) for place, sign in zip(options, signs) if sign]
         if len(matches) != 1:
-            return _AMBIGUOUS if matches else _ABSENT
+            return AMBIGUOUS if matches else _ABSENT
         self.places[j], self.signs[j] = matches[0]
         return 0
 
@@ -111,17 +116,27 @@ class Matching:
         parts = [f"{counts[key]} {text}" for key, text in _REASONS.items() if counts[key]]
         return ", ".join(parts).format(source=self.source)
 
-    def warn_of_left_out(self) -> None:
+    def warn_of_left_out(self, n_rare: int) -> None:
+        """A panel in which ``n_rare`` variants have very few carriers lacks some others by chance.
+        Those are no fault, unless one could be a signal."""
         lost = np.flatnonzero(self._reasons)
         if not lost.size:
             return
         sizes = np.nan_to_num(np.abs(self._scores.z[lost]))
+        is_chance = lost.size <= n_rare and (self._reasons[lost] == CONSTANT).all()
+        if is_chance and sizes.max() < _SIGNIFICANT:
+            return
         j = lost[sizes.argmax()]
         name = f"column {j}" if self.names is None else repr(self.names[j])
         strongest = f" The strongest is {name}, with |z| = {sizes.max():.1f}." * bool(sizes.any())
+        could_help = self.hides_strand.any() and self._scores.frequencies is None
+        is_top = sizes.max() > max(_SIGNIFICANT, np.abs(self._scores.z[self.kept]).max())
         warn(
             f"{lost.size} of {self._reasons.size} variants are left out: {self._tally()}."
             f"{strongest} If one is a signal, its neighbours are found in its place."
+            + " That is likely here, since no z that is kept is as large." * bool(is_top)
+            + " With frequencies, most A/T and C/G variants are kept." * bool(could_help),
+            FDRWarning if is_top else UserWarning,
         )
 
 

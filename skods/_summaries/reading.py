@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from .._storage import check_features
-from .._storage.variants import Variants
 from .._utils.progress import Progress
 from .._utils.typing import Array
-from .._utils.warnings import FDRWarning, warn
+from .cautions import warn_of_mismatches, warn_of_poor_panel
 from .correlations import Correlations
-from .loci import find_loci
+from .frequencies import FrequencyCheck
+from .loci import Locus, find_loci
 from .matching import CONSTANT, INCOMPLETE, Matching
 from .matrix import (
     checked_block,
@@ -25,29 +25,21 @@ from .matrix import (
     repaired,
 )
 from .neighbours import Agreement, assess_locus
-from .reference import MatrixReference, PanelReference, Reference
+from .reference import MatrixReference, PanelReference, Reference, moments_of
 from .response import Comparison, SummaryResponse
-from .scores import Scores, check_count, check_scores, given_names, unsigned_hint
+from .scores import Scores, check_count, given_names
+from .uneven import UnevenReference
 
-_FEWEST_IN_PANEL = 10
-_MOST_NAMED = 10
+_FEWEST_IN_PANEL, _FEW_CARRIERS = 10, 10
 # A z is mismatched above this squared error, in standard deviations, or more among many columns.
 _LEAST_THRESHOLD = 20.0
-# A floor of over so many times that of a good panel warns.
-_POOR_SCALE = 8.0
-# With a larger share of the z-scores mismatched, the others cannot be trusted to correct them.
-_MOST_MISMATCHED = 0.05
-# More errors than this in a locus, other than signs, mean that smaller ones go unseen.
-_MOST_REPLACED = 3
 
 
 def read_statistics(
-    z: Any,
-    n: Any,
+    scores: Scores,
     correlations: Any,
     panel: Any,
     panel_size: Any,
-    alleles: Any,
     *,
     center: bool,
     groups: Any,
@@ -55,11 +47,11 @@ def read_statistics(
 ) -> tuple[SummaryResponse, Comparison]:
     if (correlations is None) == (panel is None):
         raise ValueError("Give exactly one of correlations and panel.")
-    scores, n = check_scores(z, alleles), check_count("n", n, 3)
     # Each column's correlation with y, times the root of n, is what varies as a normal does.
-    degrees = n - 1 - center
-    normal = math.sqrt(n) * scores.z / np.hypot(scores.z, math.sqrt(degrees))
+    degrees = scores.counts - 1 - center
+    normal = np.sqrt(scores.counts) * scores.z / np.hypot(scores.z, np.sqrt(degrees))
     is_own = panel is None and panel_size is None
+    n = int(scores.counts.max())
     if panel is not None:
         matching, reference = _read_panel(scores, panel, panel_size, n, center)
     else:
@@ -68,45 +60,58 @@ def read_statistics(
         if center:  # the products of uncentred counts are never negative
             refuse_squares(block, size)
         block, ridge = repaired(block)
-        reference = MatrixReference(block, matching, size, n)
+        reference = MatrixReference(block, matching, size, n, scores.frequencies)
 
     kept, variants = matching.kept, matching.variants()
     whole = Agreement.before_checks(normal, kept)
     if is_own:
-        loci, whole.expected[kept] = [kept], expected_scores(block, ridge, normal[kept], n)
+        loci = [Locus(kept, kept)]
     else:
-        order = kept[np.argsort(matching.places[kept])]
-        loci = _allow_for_panel(reference, whole, order, variants, progress)
-    storage = Correlations(reference, loci, whole.floor, matching.names)
+        loci = find_loci(reference, whole.z, kept[np.argsort(matching.places[kept])], variants)
+    members = [locus.columns for locus in loci]
+    uneven = None
+    if scores.counts[kept].min() < n:
+        reference = uneven = UnevenReference(reference, scores.counts, members)
+        if is_own:  # so that they can be inverted
+            whole.floor[kept] = 2 * ridge
+        uneven.learn_overlaps(whole.z, whole.floor + reference.kurtosis * reference.sampling)
+    if is_own:
+        block = block if uneven is None else uneven.block(kept)
+        whole.expected[kept] = expected_scores(block, ridge, normal[kept], n)
+    else:
+        _allow_for_panel(reference, whole, loci, progress)
+    replaced = whole.mismatched & (whole.z != -normal)
+    if uneven is not None:
+        for locus in filter(lambda locus: locus.anchors.size, loci):
+            progress.check()
+            uneven.complete(whole.z, whole.floor, locus.columns)
+    storage = Correlations(reference, members, whole.floor, matching.names)
     storage.variants = variants
 
-    predicted = whole.expected * np.sqrt(degrees / np.maximum(n - whole.expected**2, 1e-12))
+    left = np.maximum(scores.counts - whole.expected**2, 1e-12)
+    predicted = whole.expected * np.sqrt(degrees / left)
     given = np.where(np.isnan(predicted), np.nan, scores.z)
     comparison = Comparison(given, predicted, np.flatnonzero(whole.mismatched))
-    matching.warn_of_left_out()
-    _warn_of_mismatches(storage, comparison, whole.mismatched & (whole.z != -normal))
-    _warn_of_poor_panel(storage, whole.scale, comparison.z)
+    is_rare = reference.size / reference.kurtosis[kept] < _FEW_CARRIERS
+    matching.warn_of_left_out(0 if is_own else int(is_rare.sum()))
+    warn_of_mismatches(storage, comparison, replaced)
+    warn_of_poor_panel(storage, whole.scale, comparison.z)
     b, inflation = whole.z / math.sqrt(n), None if is_own else whole.inflation
     return SummaryResponse(storage, b, n, inflation, center, groups), comparison
 
 
 def _allow_for_panel(
-    reference: Reference,
-    whole: Agreement,
-    columns: Array,
-    variants: Variants | None,
-    progress: Progress,
-) -> list[Array]:
-    """Fill in ``whole`` for these columns, and return their loci."""
-    loci = find_loci(reference, whole.z, columns, variants)
-    threshold = max(_LEAST_THRESHOLD, 2 * math.log(50 * columns.size))
+    reference: Reference, whole: Agreement, loci: list[Locus], progress: Progress
+) -> None:
+    """Fill in ``whole`` for the columns of these loci."""
+    count = sum(locus.columns.size for locus in loci)
+    threshold = max(_LEAST_THRESHOLD, 2 * math.log(50 * count))
     for locus in loci:
         progress.check()
         for array, part in zip(whole, assess_locus(reference, whole.z, locus, threshold)):
             array[locus.columns] = part
     largest = whole.inflation.max()
     progress.say(f"{len(loci)} loci; the panel multiplies their noise by up to {largest:.3g}")
-    return [locus.columns for locus in loci]
 
 
 def _read_panel(
@@ -124,7 +129,15 @@ def _read_panel(
     matching = Matching(scores, "panel", storage.n_features, names, storage.variants)
     if storage.n_rows == storage.n_features and _is_symmetric(storage):
         raise ValueError("panel is a symmetric matrix, not rows of data. Pass it as correlations.")
-    return matching, PanelReference(storage, matching, n, center)
+    storage = storage.held()
+    moments = moments_of(storage, matching, center)
+    if scores.frequencies is None:
+        return matching, PanelReference(storage, matching, moments, n, center)
+    check = FrequencyCheck(scores.frequencies, scores.counts, matching, moments, storage.n_rows)
+    check.resolve_strands()
+    reference = PanelReference(storage, matching, moments, n, center)
+    check.warn_of_differences(reference)
+    return matching, reference
 
 
 def _is_symmetric(storage: Any) -> bool:
@@ -142,49 +155,3 @@ def _read_matrix(scores: Scores, correlations: Any, size: int) -> tuple[Matching
         INCOMPLETE, incomplete_columns(matrix, matching.places[kept], scores.z[kept])
     )
     return matching, checked_block(matrix, matching.places[matching.kept], size)
-
-
-def _warn_of_mismatches(storage: Correlations, comparison: Comparison, replaced: Array) -> None:
-    z, expected, columns = comparison
-    if not columns.size:
-        return
-    worst = columns[np.argsort(-np.abs(z - expected)[columns], kind="stable")][:_MOST_NAMED]
-    named = ", ".join(
-        f"{storage.describe(j)} ({z[j]:.1f}, not {expected[j]:.1f})" for j in worst.tolist()
-    )
-    count = (
-        "1 z-score contradicts its"
-        if columns.size == 1
-        else f"{columns.size} z-scores contradict their"
-    )
-    message = (
-        f"{count} neighbours: {named}{', and more' * (columns.size > worst.size)}. Each is "
-        "flipped if that fits, or else replaced by what they predict. See mismatched_ and "
-        "plot.plot_mismatch."
-    )
-    most = np.bincount(storage.labels[replaced]).max(initial=0)
-    if hint := unsigned_hint(z):
-        warn(message + hint, FDRWarning)
-    elif columns.size > max(3, _MOST_MISMATCHED * np.count_nonzero(storage.labels >= 0)):
-        warn(f"{message} With so many, others may be wrong too: check the alleles.", FDRWarning)
-    elif most > _MOST_REPLACED:
-        warn(
-            f"{message} With {most} replaced in one locus, smaller errors may pass for signals. If "
-            "n differs between variants, drop those where it is low.",
-            FDRWarning,
-        )
-    else:
-        warn(message)
-
-
-def _warn_of_poor_panel(storage: Correlations, scales: Array, z: Array) -> None:
-    if scales.max() > _POOR_SCALE:
-        worst = int(np.lexsort((np.abs(z), scales))[-1])
-        warn(
-            f"The z-scores near {storage.describe(worst)} differ from "
-            f"what the panel predicts by {scales.max():.0f} times the variance that its size "
-            "accounts for. That is allowed for only roughly, and costs power. It happens with a "
-            "panel of other ancestry, when n differs between variants, or with unaligned alleles."
-            + unsigned_hint(z),
-            FDRWarning,
-        )

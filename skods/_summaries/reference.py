@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,14 @@ from .matching import CONSTANT, Matching
 
 # A matrix does not say how rare its variants are. This is a minor allele frequency of 5%.
 _USUAL_KURTOSIS = 10.0
+
+
+class Moments(NamedTuple):
+    """An entry for each column of a panel. Those that no z is matched to have zeros."""
+
+    mean: Array
+    spread: Array
+    kurtosis: Array
 
 
 class Reference(ABC):
@@ -36,14 +45,24 @@ class Reference(ABC):
     def block(self, few: Array, many: Array | None = None) -> Array:
         """A new array of correlations: by default, those among the ``few``."""
 
+    def among_columns(self, columns: Array) -> Array:
+        """As the user would work them out, whatever rows each z is from."""
+        return self.block(columns)
+
 
 class MatrixReference(Reference):
-    def __init__(self, matrix: Array, matching: Matching, size: int, n: int) -> None:
+    def __init__(
+        self, matrix: Array, matching: Matching, size: int, n: int, frequencies: Array | None
+    ) -> None:
         """``matrix`` holds only the columns that are kept."""
         count = matching.places.size
         self._matrix, self._places, self.size = matrix, np.zeros(count, np.int64), size
         self._places[matching.kept] = np.arange(len(matrix))
         self.kurtosis, self.sampling = np.full(count, _USUAL_KURTOSIS), 1 / size + 1 / n
+        if frequencies is not None:
+            # A variant that varies in those rows has at least one carrier among them.
+            known = 1 / np.maximum(2 * frequencies * (1 - frequencies), 1 / size)
+            self.kurtosis = np.where(np.isnan(known), self.kurtosis, known)
         self.mean, self.fill, self.inverse_scale = np.zeros(count), np.zeros(count), np.ones(count)
 
     def block(self, few: Array, many: Array | None = None) -> Array:
@@ -53,10 +72,12 @@ class MatrixReference(Reference):
 class PanelReference(Reference):
     """It reads only the matched columns, and fills in their missing entries with their means."""
 
-    def __init__(self, storage: Storage, matching: Matching, n: int, center: bool) -> None:
+    def __init__(
+        self, storage: Storage, matching: Matching, moments: Moments, n: int, center: bool
+    ) -> None:
         self.size, self._places, self._signs = storage.n_rows, matching.places, matching.signs
-        kept, storage, self.sampling = matching.kept, storage.held(), 1 / self.size + 1 / n
-        fill, spread, kurtosis = _moments(storage, np.sort(self._places[kept]), center)
+        kept, self.sampling = matching.kept, 1 / self.size + 1 / n
+        fill, spread, kurtosis = moments
         rows, mean = Rows(np.ones(self.size)), fill if center else None
         self._design = design = ScaledDesign(storage.filled(fill), rows, mean, spread, True)
         matching.leave_out(CONSTANT, design.column_scale[self._places[kept]] == 0)
@@ -77,8 +98,8 @@ class PanelReference(Reference):
         return block
 
 
-def _moments(storage: Storage, columns: Array, center: bool) -> Array:
-    """The mean, spread and kurtosis of these columns, and zeros for the others."""
+def moments_of(storage: Storage, matching: Matching, center: bool) -> Moments:
+    columns = np.sort(matching.places[matching.kept])
     out = np.zeros((3, storage.n_features))
     with_gaps = storage.filled(np.full(storage.n_features, np.nan))
     for part in slices(columns.size, max(1, BLOCK_ENTRIES // 8 // storage.n_rows)):
@@ -99,4 +120,4 @@ def _moments(storage: Storage, columns: Array, center: bool) -> Array:
             variance**0.5,
             np.einsum("ij,ij->j", values, values) / len(values),
         )
-    return out
+    return Moments(*out)

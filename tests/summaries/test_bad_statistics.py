@@ -44,7 +44,20 @@ def changed(values, where, value):
         ({"z": Z * np.nan}, "missing"),
         ({"z": names(50)}, "must hold numbers"),
         ({"z": pd.Series(Z, range(1, 51)), "correlations": LABELLED}, "No label of z"),
-        ({"n": np.full(50, 400)}, "one number"),
+        ({"z": np.exp(Z / 20)}, "odds ratios"),
+        ({"z": np.exp(np.abs(Z) / 50)}, "odds ratios"),
+        ({"z": np.exp(-np.abs(Z) / 500)}, "odds ratios"),
+        ({"n": np.full(49, 400)}, "n has 49 entries, but z has 50"),
+        ({"n": changed(np.full(50, 400), 7, 0)}, "got 0 in place 7"),
+        ({"n": np.full(50, np.inf)}, "finite"),
+        ({"n": np.full(50, np.nan)}, "n is missing for every z"),
+        ({"n": ["many"] * 50}, "n must hold numbers"),
+        ({"z": pd.Series(Z, names(50)), "n": pd.Series(400, names(49))}, "no entry .* 'rs49'"),
+        ({"z": pd.Series(Z, names(50)), "n": {"other": 400}}, "no entry .* 'rs0'"),
+        ({"frequencies": np.full(50, 30.0)}, "percentages"),
+        ({"frequencies": np.full(50, np.nan)}, "frequencies has no value"),
+        ({"frequencies": 0.3}, "frequencies must be 1-D"),
+        ({"correlations": None, "panel": X, "frequencies": [0.3] * 50}, "count an allele"),
         ({"n": 2}, "n must be"),
         ({"panel_size": 3}, "panel_size must be"),
         ({"alleles": [["A", "G"]] * 50}, "does not say what allele"),
@@ -91,7 +104,7 @@ def test_squares_are_recognised_in_tight_linkage():
 @pytest.mark.parametrize(("z", "message"), [(np.abs(Z), "No z is negative"), (Z / 50, "effects")])
 def test_what_is_not_a_z_score_warns(z, message):
     with pytest.warns(UserWarning, match=message):
-        GeneralizedDantzigSelector().fit_statistics(z, 400, panel=X)
+        GeneralizedDantzigSelector(0.05).fit_statistics(z, 400, panel=X)
 
 
 def test_a_large_repair_warns():

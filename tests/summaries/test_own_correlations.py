@@ -122,7 +122,7 @@ def test_labels_missing_scores_and_constant_columns():
     R[7], R[:, 7], z[2] = np.nan, np.nan, np.nan
     order = np.random.default_rng(0).permutation(60)
     labelled = pd.DataFrame(R, names(60), names(60)).drop(index="rs4", columns="rs4")
-    message = "3 of 60 .* 1 with a missing z, 1 absent .* 1 monomorphic"
+    message = "3 of 60 .* 1 with a missing z or n, 1 absent .* 1 monomorphic"
     with pytest.warns(UserWarning, match=message):
         model = GeneralizedDantzigSelector(0.05).fit_statistics(
             pd.Series(z, names(60)).iloc[order], 300, correlations=labelled.iloc[::-1]

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from linked import as_lists, count_true, genotypes, names, trait, write_bed, z_scores
+from linked import as_lists, count_true, genotypes, names, standardized, trait, write_bed, z_scores
 from matplotlib import pyplot
 from numpy.testing import assert_allclose
 from scipy import sparse
@@ -152,7 +152,7 @@ def test_labels_and_alleles(tmp_path):
     table = table.drop("rs9").sample(frac=1, random_state=0)
 
     message = (
-        "5 of 120 variants are left out: 1 with a missing z, 1 absent from the panel, 1 with "
+        "5 of 120 variants are left out: 1 with a missing z or n, 1 absent from the panel, 1 with "
         "alleles that the panel does not have, 1 ambiguous .*, 1 monomorphic .* 'new'"
     )
     with pytest.warns(UserWarning, match=message):
@@ -216,3 +216,91 @@ def test_missing_calls_in_reordered_new_rows_get_the_panels_means():
     new.iloc[::3, SIGNALS] = np.nan
     expected = model.predict(new.fillna(panel.mean()))
     assert_allclose(model.predict(new.iloc[:, ::-1].assign(other=np.nan)), expected)
+
+
+@pytest.mark.parametrize("best", [0, 0.3, 0.45, 0.6])
+@pytest.mark.parametrize(("size", "height"), [(500, 12), (200, 40), (3000, 12)])
+def test_a_signal_without_a_close_neighbour_is_no_mismatch(best, size, height):
+    rng, R = np.random.default_rng(size), 0.9 ** np.abs(np.subtract.outer(range(200), range(200)))
+    R[100] = R[:, 100] = np.where(np.arange(200) == 100, 1, best * R[101])
+    root = np.linalg.cholesky(R)
+    for _ in range(2):
+        z = height * R[100] + root @ rng.standard_normal(200)
+        model = fit(z, 50_000, panel=rng.standard_normal((size, 200)) @ root.T)
+        assert model.inclusion_probabilities_[100] > 0.99
+
+
+def test_signals_that_partly_cancel_are_no_mismatch():
+    study = genotypes(3000, 200, linkage=0.9)
+    for seed in range(4):
+        z = z_scores(study, trait(study, [100, 103], 15, seed))
+        assert as_lists(fit(z, 3000, panel=genotypes(500, 200, 1 + seed, 0.9))) == [[100], [103]]
+
+
+@pytest.mark.parametrize("linkage", [0, 0.6])
+def test_chance_correlations_do_not_add_up_over_many_signals(linkage):
+    """There are more columns than the panel has rows."""
+    rng, p = np.random.default_rng(0), 600
+    study, signals = standardized(genotypes(8000, p, 0, linkage)), rng.choice(p, 60, replace=False)
+    z = trait(study, signals, 6) @ study / 8000**0.5
+    model = fit(z, 400_000, panel=genotypes(300, p, 1, linkage))
+    assert count_true(model, signals) >= max(48, 0.85 * len(model.sets_))
+
+
+def test_many_signals_in_no_order_make_no_false_sets():
+    rng, p = np.random.default_rng(0), 600
+    order, signals = rng.permutation(p), rng.choice(p, 40, replace=False)
+    study, panel = standardized(genotypes(8000, p, 0, 0.7))[:, order], genotypes(300, p, 1, 0.7)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The panel is too small")
+        model = fit(trait(study, signals, 6) @ study / 8000**0.5, 400_000, panel=panel[:, order])
+    assert count_true(model, signals) >= 0.85 * len(model.sets_)
+
+
+@pytest.mark.parametrize("unplaced", [[5], [61], [60, 61], list(range(120, 240))])
+def test_variants_without_a_position_do_not_join_the_others_loci(tmp_path, unplaced):
+    """As one locus, the second chromosome's signals would drown those of the first."""
+    z = np.append(z_scores(X, trait(X, [60], 8)), z_scores(X, trait(X, [30, 90], 150, 1)))
+    panel, positions = np.hstack([PANEL, genotypes(300, P, 2)]), 1000 * np.arange(1, 2 * P + 1)
+    about = {"chromosome": np.repeat(["1", "2"], P), "bp_position": positions}
+    expected = fit(z, 10**6, panel=write_bed(tmp_path / "all.bed", panel, **about))
+    positions[unplaced] = 0
+    model = fit(z, 10**6, panel=write_bed(tmp_path / "some.bed", panel, **about))
+    assert count_true(model, [60, P + 30, P + 90]) == len(model.sets_) == len(expected.sets_) == 3
+    assert_allclose(model.inclusion_probabilities_, expected.inclusion_probabilities_, atol=0.1)
+
+
+def test_the_table_and_the_plot_place_the_sets(tmp_path):
+    positions, columns = 1000 * np.arange(1, P + 3), np.append(np.arange(P), [20, 20])
+    positions[P + 1] = 0
+    about = {"chromosome": ["7"] * (P + 2), "bp_position": positions}
+    path = write_bed(tmp_path / "panel.bed", PANEL[:, columns], **about)
+    z = pd.concat([pd.Series({"absent": 1.0}), pd.Series(Z[columns], names(P + 2))[::-1]])
+    with pytest.warns(UserWarning, match="1 absent"):
+        model = fit(z, panel=path)
+    table = model.summary(by="set")
+    assert_allclose(table["z"], z[table.index])
+    assert [members[0] for members in table["members"]] == table.index.tolist()
+    spans = {frozenset(row.members): (row.start, row.end) for row in table.itertuples()}
+    assert spans[frozenset(["rs20", "rs120", "rs121"])] == (21_000, 121_000)
+    assert pd.isna(model.summary().loc["rs121", "position"])
+
+    ax = plot.plot_inclusion(model)
+    assert ax.get_xlabel() == "Position on chromosome 7 (1 without a position not shown)"
+    assert [21_000, 121_000] in [list(line.get_xdata()) for line in ax.lines[2::2]]
+    pyplot.close("all")
+
+
+def test_leaving_out_the_strongest_variant_warns_of_the_error_rate():
+    frame = pd.DataFrame(PANEL, columns=names(P)).drop(columns=f"rs{np.abs(Z).argmax()}")
+    with pytest.warns(FDRWarning, match="no z that is kept is as large"):
+        fit(pd.Series(Z, names(P)), panel=frame)
+
+
+def test_a_rare_variant_that_the_panel_lacks_by_chance_warns_only_if_it_is_strong():
+    panel = np.hstack([PANEL, np.eye(300, 3) * [1, 1, 0]])
+    assert fit(np.append(Z, [0.5, 1, -2]), panel=panel).coef_[-1] == 0
+    with pytest.warns(UserWarning, match="1 monomorphic"):
+        fit(np.append(Z, [0.5, 1, -7]), panel=panel)
+    with pytest.warns(UserWarning, match="1 monomorphic"):
+        fit(np.append(Z, -2), panel=np.c_[PANEL, panel[:, -1]])

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from typing import cast
 
 import numpy as np
 
 from ..._summaries import SummaryResponse
+from ..._summaries.correlations import Correlations
 from ..._utils.typing import Array
 from ..._utils.warnings import warn
 from ..statistics import Statistics
@@ -38,6 +40,7 @@ class SummaryStatistics(Statistics):
             self.degrees = response.degrees
         else:
             self._scales = np.sqrt(response.inflation / response.n_samples)
+            self.room = min(self.room, _panel_room(response))
             _warn_if_drowned(response, response.inflation)
         b = design.correlate(response.target[None] / self._scales)
         self.mixing = canonical_axes(b)
@@ -52,7 +55,9 @@ class SummaryStatistics(Statistics):
         return self.design.gram(columns)
 
     def correlations(self, columns: Array) -> Array:
-        return self._reference.block(columns) if self.design.groups is None else self.gram(columns)
+        if self.design.groups is not None:
+            return self.gram(columns)
+        return self._reference.among_columns(columns)
 
     def _cross(self, columns: Array) -> Array:
         return self.design.cross(columns)
@@ -71,6 +76,12 @@ class SummaryStatistics(Statistics):
 
     def column_units(self) -> Array:
         return units_of(self.design) * self._scales
+
+
+def _panel_room(response: SummaryResponse) -> int:
+    """In a locus, a model of nearly as many columns as the panel has rows could fit any z."""
+    sizes = [columns.size for columns in cast(Correlations, response.design.storage).loci]
+    return int(np.minimum(sizes, response.reference.size // 2).sum())
 
 
 def _warn_if_drowned(response: SummaryResponse, inflation: Array) -> None:
