@@ -10,13 +10,23 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.shared.cohort import PEOPLE, cohort
+from benchmarks.shared.cohort import PEOPLE, cohort, trait
 from benchmarks.shared.common import Report, arguments, duration, scored
-from benchmarks.shared.susie import run_susie, susie_version
-from benchmarks.summaries.z_scores import SUSIE_RSS, cohort_scores, planted, selector, z_scores
+from benchmarks.shared.susie import susie_version
+from benchmarks.summaries.z_scores import planted, selector, susie_fits, t_statistics, z_scores
+from skods import OrderedDantzigSelector
 
 
-def fit(z: np.ndarray, n: int, **arguments: Any) -> tuple[float, Any]:
+def cohort_scores(n_blocks: int, n_signals: int) -> tuple[np.ndarray, np.ndarray]:
+    """The z-scores of a trait of the whole cohort, and a mask of its signals."""
+    study = cohort(n_blocks)
+    y, truth = trait(study, n_signals, 0.0035 * n_signals, np.random.default_rng(0))
+    # With so much noise nothing is selected, and the residual is y.
+    products = OrderedDantzigSelector(sigma=1e6).fit(study, y).residual_correlations_
+    return t_statistics(products / (y.std() * np.sqrt(y.size)), y.size), truth
+
+
+def fit(z: np.ndarray, n: Any, **arguments: Any) -> tuple[float, Any]:
     started = time.perf_counter()
     model = selector().fit_statistics(z, n, **arguments)
     return time.perf_counter() - started, model.sets_
@@ -28,7 +38,7 @@ def outcome(sets: Any, truth: np.ndarray) -> str:
 
 def genome(report: Report, n_blocks: int) -> None:
     with ProcessPoolExecutor(1) as pool:  # so that the study's file does not count as memory
-        z, truth = pool.submit(cohort_scores, n_blocks, n_blocks * 5 // 2, 0).result()
+        z, truth = pool.submit(cohort_scores, n_blocks, n_blocks * 5 // 2).result()
     fit(np.full(50, 8.0), 1000, panel=cohort(n_blocks, panel=True).read(np.s_[:, :50]))  # compiles
     seconds, sets = fit(z, PEOPLE, panel=cohort(n_blocks, panel=True))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
@@ -49,12 +59,16 @@ def locus(report: Report, n_blocks: int, width: int) -> None:
     ):
         seconds, sets = fit(z, n, correlations=matrix, panel_size=size)
         peer = ["", ""]
-        if susie_version():
-            run = run_susie(SUSIE_RSS.format(n=n), matrix, [z])[0]
+        for run in susie_fits(matrix, [z], n):
             peer = [duration(run.seconds), outcome(run.sets, truth)]
         report.row(name, duration(seconds), outcome(sets, truth), *peer)
     seconds, sets = fit(z, n, panel=panel)
     report.row("the same; the panel's rows", duration(seconds), outcome(sets, truth), "", "")
+    rng = np.random.default_rng(1)
+    shares = rng.uniform(0.8, 1, width)
+    z = np.sqrt(shares) * z + np.sqrt(1 - shares) * rng.standard_normal(width)
+    seconds, sets = fit(z, n * shares, panel=panel)
+    report.row("the same, with an n for each", duration(seconds), outcome(sets, truth), "", "")
 
 
 def main() -> None:
