@@ -14,7 +14,38 @@ from sklearn.datasets import load_breast_cancer
 from sklearn.exceptions import ConvergenceWarning
 
 from skods import GeneralizedDantzigSelector
+from skods._design import DenseGram
+from skods._utils.columns import Columns
 from skods.penalties import L1, ElasticNet, GroupL2, KSupport, SortedL1
+from skods.penalties._resolve import resolve_terms
+from skods.solvers._problem import Problem
+
+LIGHT, FREE = L1([1, 1e-12]), L1([1, 0])
+# With A the identity and alpha 1: F, G, b, the optimal (w, v), and a pair with one thing wrong.
+FAULTS = {
+    "infeasible": (L1(), L1(), [3, 2], [[2, 1], [1, 1]], [[2, 0], [1, 0]]),
+    "gap": (L1(), L1(), [3, 2], [[2, 1], [1, 1]], [[2.5, 1], [1, 1]]),
+    "dual infeasible": (L1(), L1(), [3, 2], [[2, 1], [1, 1]], [[2.5, 1], [1.25, 1]]),
+    "light in F": (LIGHT, L1(), [3, 2], [[2, 1], [1, 1e-12]], [[2, 2.5], [1, 0]]),
+    "light in G": (L1(), LIGHT, [3, 0], [[2, 0], [1, 0]], [[2, 0], [1, 0.5]]),
+    "free in F": (FREE, L1(), [3, 1], [[2, 0], [1, 0]], [[2, 0], [1, 0.5]]),
+    "free in G": (L1(), FREE, [3, 2], [[2, 2], [1, 1]], [[2, 0], [1, 0]]),
+    "no subgradient": (ElasticNet(), L1(), [3, 2], [[2, 1], [1.5, 1]], [[2, 1], [1, 1]]),
+    "slack": (ElasticNet(), L1(), [3, 2], [[2, 1], [1.5, 1]], [[2.5, 1], [1.75, 1]]),
+    "negative": (L1(), L1(), [3, 0], [[2, 0], [1, 0]], [[2, -1e-12], [1, 0]]),
+    "not a number": (L1(), L1(), [3, 2], [[2, 1], [1, 1]], [[2, 1], [1, np.nan]]),
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_each_condition_is_checked(fault):
+    """The solver's answers meet them all, so fits would not show that one had been dropped."""
+    F, G, b, *pairs = FAULTS[fault]
+    terms = resolve_terms(F, G, fault == "negative", Columns(2, 10))
+    problem = Problem(DenseGram(np.eye(2), 2), np.array(b, float), *terms, 1.0)
+    right, wrong = (problem.evaluate(*np.array(pair, float)).residual for pair in pairs)
+    assert right < 1e-11
+    assert wrong > 0.1
 
 
 @pytest.mark.parametrize("seed", range(8))
