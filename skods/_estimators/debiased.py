@@ -23,7 +23,7 @@ from .._utils.docstrings import with_shared_passages
 from .._utils.parameters import ParameterError, check_choice, check_n_jobs, check_number, invalid
 from .._utils.typing import Array, Matrix, exported_from
 from .families import FamilySelector
-from .summary import _add_ratios, _describe
+from .summary import add_ratios, describe_columns
 
 _Self = TypeVar("_Self", bound="DebiasedDantzigSelector")
 
@@ -270,14 +270,14 @@ class DebiasedDantzigSelector(FamilySelector):
         shown = np.flatnonzero(selected if by == "set" else ~np.isnan(pvalues))
         shown = shown[np.argsort(np.where(is_covariate, 2 + owners, pvalues)[shown], kind="stable")]
 
-        table = _describe(self, owners[shown])
+        table = describe_columns(self, owners[shown])
         if owners.size > self.n_features_in_:
             pairs = [(None, None)] * self.n_features_in_
             pairs += [(name, own[0]) for own in self._levels.values() for name in own[1:]]
             table[["level", "reference"]] = np.array(pairs, dtype=object)[shown]
         table["effect"], table["standard_error"] = estimates.effects[shown], estimates.errors[shown]
         table["lower"], table["upper"] = ends[shown].T
-        _add_ratios(self, table, {"": "effect", "_lower": "lower", "_upper": "upper"})
+        add_ratios(self, table, {"": "effect", "_lower": "lower", "_upper": "upper"})
         table["p_value"], table["selected"] = pvalues[shown], selected[shown]
         if is_covariate[shown].any():
             table["covariate"] = is_covariate[shown]
