@@ -34,4 +34,5 @@ def test_public_object_is_in_the_reference(item):
 def test_readme_command_prints_the_selection(capsys):
     assert "doc/examples/diabetes.py" in TEXTS["README.rst"]
     runpy.run_path(str(ROOT / "doc/examples/diabetes.py"))
-    assert {"1.00 bmi", "1.00 s5"} <= set(capsys.readouterr().out.splitlines())
+    lines = set(capsys.readouterr().out.splitlines())
+    assert {"Ordered selector: bmi bp s3 s4 s5", "bmi 5.6 (4.1 to 7.1)"} <= lines
