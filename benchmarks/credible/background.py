@@ -1,4 +1,5 @@
-"""Credible sets with a background of tiny effects, beside a mixed-model scan."""
+"""Credible sets with a background of tiny effects, beside a mixed-model scan, and how often a fit
+without a background asks for one."""
 
 from __future__ import annotations
 
@@ -29,6 +30,7 @@ FDR = 0.1
 GENES = {
     "Amylose.content": ("Waxy", 6, 1.8),
     "Seed.width": ("GW5", 5, 5.3),
+    "Brown.rice.seed.width": ("GW5", 5, 5.3),
     "Seed.length": ("GS3", 3, 16.7),
 }
 
@@ -96,13 +98,18 @@ class MixedModelScan:
 
 
 def repetition(X: np.ndarray, y: np.ndarray, family: str, seed: int) -> tuple[Any, ...]:
-    warnings.simplefilter("ignore")
-    plain = CredibleSetSelector(FDR, family=family, random_state=seed).fit(X, y)
-    model = CredibleSetSelector(FDR, family=family, background=True, random_state=seed).fit(X, y)
-    return model.sets_, plain.sets_, model.background_share_
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        plain = CredibleSetSelector(FDR, family=family, random_state=seed).fit(X, y)
+        warned = any("shows a background" in str(warning.message) for warning in caught)
+        model = CredibleSetSelector(FDR, family=family, background=True, random_state=seed)
+        model.fit(X, y)
+    return model.sets_, plain.sets_, model.background_share_, warned
 
 
-def simulations(report: Report, folder: Path, repeats: int) -> None:
+def simulations(report: Report, folder: Path, repeats: int) -> list[tuple[str, float, str]]:
+    """Returns each design's name and background, and the share of plain fits that warn of one."""
+    warning_rates = []
     header = "background=True", "background=False", "mixed-model scan"
     report.table(
         rates_title(repeats),
@@ -117,7 +124,7 @@ def simulations(report: Report, folder: Path, repeats: int) -> None:
         scan = MixedModelScan(Z)
         draws = [simulate(design, Z, source, seed) for seed in range(repeats)]
         jobs = (delayed(repetition)(X, y, design.family, seed) for seed, (y, _) in enumerate(draws))
-        ours, plain, shares = zip(*Parallel(n_jobs=-1)(jobs))
+        ours, plain, shares, warned = zip(*Parallel(n_jobs=-1)(jobs))
         scores = [
             np.array([scored(sets, truth) for sets, (_, truth) in zip(found, draws)]).T
             for found in (ours, plain, [scan.sets(1.0 * y) for y, _ in draws])
@@ -126,6 +133,8 @@ def simulations(report: Report, folder: Path, repeats: int) -> None:
         label = f"{design.name}, {design.signals} x {design.share:.0%}, {design.background:g}"
         cells = [rates(*own[:2]) for own in scores]
         report.row(label, *cells, sizes, f"{np.mean(shares):.2f}")
+        warning_rates.append((design.name, design.background, f"{np.mean(warned):.0%}"))
+    return warning_rates
 
 
 def real_traits(report: Report, folder: Path) -> None:
@@ -183,9 +192,14 @@ def real_traits(report: Report, folder: Path) -> None:
 def main() -> None:
     options = arguments(__doc__, data=True, repeats=(50, 2))
     with Report("background", options) as report:
-        simulations(report, options.data, options.repeats)
+        warning_rates = simulations(report, options.data, options.repeats)
         warnings.simplefilter("ignore")
         real_traits(report, options.data)
+    with Report("background_warning", options) as report:
+        title = f"Fits with ``background=False``; {options.repeats} repetitions"
+        report.table(title, "design", "true background", "runs that warn of one")
+        for row in warning_rates:
+            report.row(*row)
 
 
 if __name__ == "__main__":
