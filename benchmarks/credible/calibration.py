@@ -95,7 +95,8 @@ def worst_runs(report: Report, outcomes: dict[int, Outcome], errors: list[str]) 
 
 
 def sweep(name: str, options: Any, real: Any) -> None:
-    ordered, limits = name.endswith("ordered"), Limits(entries=1000 * options.thousand_entries)
+    ordered = name.endswith("ordered")
+    limits = Limits(rows=options.rows, entries=options.entries)
     seeds = range(options.first, options.first + options.scenarios)
     jobs = (delayed(outcome)(seed, real, limits, ordered) for seed in seeds)
     results = Parallel(n_jobs=-1, verbose=5)(jobs)
@@ -114,7 +115,8 @@ def main() -> None:
         data=True,
         scenarios=(1000, 10),
         first=(0, 0),
-        thousand_entries=(10_000, 100),
+        rows=(20_000, 1000),
+        entries=(10_000_000, 100_000),
         ordered=(0, 0),
     )
     if options.ordered:

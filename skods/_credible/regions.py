@@ -27,6 +27,8 @@ _UNSPLIT, _SMALL = 2e10, 300
 _LEAK, _MOST_UNSPLIT, WORRYING_LEAK = 0.025, 6000, 0.1
 # A move costs leads times units. Above this, it sees only two segments of about these sizes.
 _MOST_PER_MOVE, _SEGMENT, _SEGMENT_UNITS = 15_000, 8, 200
+# Units that correlate less need not share a window.
+_UNLIKE = 0.4
 
 
 @dataclass(frozen=True)
@@ -143,13 +145,16 @@ def _arrange(evidence: Evidence, units: Array, is_lead: Array) -> tuple[Array, A
     )
     # Further anchors divide up what no lead is like.
     links = evidence.links(leads, units)
-    far = np.flatnonzero(links.max(axis=0) < 0.4)
+    far = np.flatnonzero(links.max(axis=0) < _UNLIKE)
     far = far[:: 1 + far.size // (4 * count)]
     anchors = np.append(np.flatnonzero(is_lead[units]), far)
     links = np.vstack([links, evidence.links(units[far], units)]).round(9)
     distances = (1 - links[:, anchors]).clip(0)[np.triu_indices(anchors.size, 1)]
     ranks = hierarchy.leaves_list(hierarchy.linkage(distances, "average")).argsort()
     segments = ranks[links.argmax(axis=0)] * count // anchors.size
+    # Most outliers are like no anchor. By their faint correlations they would crowd in one segment.
+    loose = (links.max(axis=0) < _UNLIKE) & (evidence.kinds[units] == OUTLIER)
+    segments[loose] = np.arange(np.count_nonzero(loose)) % count
     edges = np.append(0, np.bincount(segments, minlength=count).cumsum())
     windows = [(edges[max(i, 0)], edges[min(i + 2, count)], i % 2) for i in range(-1, count)]
     return (
