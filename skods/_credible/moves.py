@@ -77,10 +77,10 @@ def squared_effect(coefs: Array, starts: Array, unit: int) -> float:
 
 
 @inner_kernel
-def _repulsion(evidence: Evidence, held: Array, unit: int) -> float:
-    gram, starts, total = evidence.gram, evidence.starts, 0.0
-    for other in range(held.size if unit >= 0 and evidence.kinds[unit] == SIGNAL else 0):
-        if held[other] and evidence.kinds[other] == SIGNAL:
+def _repulsion(gram: Array, starts: Array, kinds: Array, held: Array, unit: int) -> float:
+    total = 0.0
+    for other in range(held.size if kinds[unit] == SIGNAL else 0):
+        if held[other] and kinds[other] == SIGNAL:
             squares = 0.0
             for i in range(starts[unit], starts[unit + 1]):
                 for j in range(starts[other], starts[other + 1]):
@@ -113,7 +113,7 @@ def _judge(
             gain -= log_visibility(scale * squared_effect(coefs, starts, unit))
         if unit >= 0 and place >= n:
             sign = 1.0 if place > n else -1.0
-            gain += sign * _repulsion(evidence, state.held, unit)
+            gain += sign * _repulsion(evidence.gram, starts, evidence.kinds, state.held, unit)
             discount += sign * LOG_TWO * evidence.discounts[unit]
     accepted = gain > math.log(uniform(state.seed))
     if correction is not None and accepted:
@@ -180,8 +180,9 @@ def _set_odds(fit: Fit, evidence: Evidence, state: State, work: Work) -> tuple[f
     for j in range(odds.size if huge else 0):
         shift = max(shift, odds[j])
     counts, outside, census = work.counts, evidence.outside, evidence.census
-    signal = entry_odds(SIGNAL, counts[SIGNAL] + outside[SIGNAL, COUNT], census)
-    outlier = entry_odds(OUTLIER, counts[OUTLIER] + outside[OUTLIER, COUNT], census)
+    # As plain constants, the kinds would each compile a copy of the callee.
+    signal = entry_odds(np.int64(SIGNAL), counts[SIGNAL] + outside[SIGNAL, COUNT], census)
+    outlier = entry_odds(np.int64(OUTLIER), counts[OUTLIER] + outside[OUTLIER, COUNT], census)
     for j in range(odds.size):
         rate = 0.0 if held[j] else signal if kinds[j] == SIGNAL else outlier
         odds[j] = rate * exp2(max(odds[j] - shift, -300.0))
@@ -209,7 +210,8 @@ def _draw(odds: Array, target: float) -> int:
 
 
 @inner_kernel
-def note_unit(evidence: Evidence, state: State, work: Work, unit: int, sign: int) -> None:
+def _toggle(evidence: Evidence, state: State, work: Work, unit: int) -> None:
+    sign = -1 if state.held[unit] else 1
     state.held[unit] = sign > 0
     work.counts[evidence.kinds[unit]] += sign
     work.counts[COLUMNS] += sign * (evidence.starts[unit + 1] - evidence.starts[unit])
@@ -239,7 +241,7 @@ def visit(
             pick = int(uniform(state.seed) * (counts[MEMBERS] + spare))
             if pick < counts[MEMBERS]:
                 old, members[pick] = members[pick], members[counts[MEMBERS] - 1]
-                note_unit(evidence, state, work, old, -1)
+                _toggle(evidence, state, work, old)
                 # A single column usually returns, so it is only removed if it does not.
                 if not single:
                     remove(fit, old)
@@ -264,7 +266,7 @@ def visit(
             new = old
         if new >= 0:
             members[counts[MEMBERS]] = new
-            note_unit(evidence, state, work, new, 1)
+            _toggle(evidence, state, work, new)
             if proposed:
                 add(fit, new)
         weighed = new < 0
