@@ -25,7 +25,8 @@ def estimates(seed: int) -> np.ndarray | None:
         return None
     iteration = PlainIteration(problem, problem.origin(), 0.0, 1.0)
     iteration.advance(total - LAST)
-    (tau, sigma), gram, alpha = iteration.scalars[:2], problem.gram, problem.alpha
+    tau, sigma = iteration.scalars.tau, iteration.scalars.sigma
+    gram, alpha = problem.gram, problem.alpha
     result = np.empty((LAST, 2, 2))
     for row in result:
         w_old, v_old, _, _, w_ahead = iteration.state[:5].copy()

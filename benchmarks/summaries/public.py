@@ -133,7 +133,9 @@ def main() -> None:
     with Report("summary_public", options) as report:
         for table in (real_loci, many_signals, own_correlations):
             table(report, options)
-        report.text(f"{susie_note()} For planted signals, L is their number, up to {_MOST_EFFECTS}.")
+        report.text(
+            f"{susie_note()} For planted signals, L is their number, up to {_MOST_EFFECTS}."
+        )
 
 
 if __name__ == "__main__":

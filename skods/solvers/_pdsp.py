@@ -25,6 +25,8 @@ from ._working_set import allows_working_set, solve_on_working_sets
 _ALPHAS_IN_A_PASS, _MOST_ENTRIES = 16, 2**21
 # Preconditioning takes about as long to set up as so many steps for each of A's eigenvectors.
 _SET_UP = 0.4
+# With more eigenvectors that is slow, and cannot be interrupted.
+_MOST_EIGENVECTORS = 2000
 
 
 @exported_from("skods.solvers")
@@ -105,7 +107,8 @@ def _stronger(steps: Iteration, best: Point) -> Iteration:
         if problem.penalty.may_be_infinite and steps.n_steps > STALLED:
             _raise_if_infeasible(problem, best)
         return steps.renewed(best)
-    can_pay = problem.gram.apply_kernel and steps.n_steps >= _SET_UP * problem.gram.spectrum_size
+    size = problem.gram.spectrum_size
+    can_pay = problem.gram.apply_kernel and size <= min(steps.n_steps / _SET_UP, _MOST_EIGENVECTORS)
     if can_pay and isinstance(steps, RestartedIteration):
         return PreconditionedIteration(problem, steps.point, steps.n_steps)
     return steps

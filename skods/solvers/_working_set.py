@@ -9,6 +9,7 @@ from typing import Callable
 
 import numpy as np
 
+from .._design import DenseGram
 from .._utils.typing import Array
 from ..penalties._term import Term
 from ._problem import InfeasibleError, Pair, Point, Problem, balancing_step
@@ -40,7 +41,7 @@ def solve_on_working_sets(
 
     One pass over X checks a ``batch`` of them, and a set serves for as long as they pass.
     """
-    takes_all = problem.gram.apply_kernel is not None or not allows_working_set(problem)
+    takes_all = isinstance(problem.gram, DenseGram) or not allows_working_set(problem)
     inside, rounds, has_grown = essential(problem, point) | takes_all, 0, True
     if not takes_all:
         grow(problem, point, inside)
