@@ -145,10 +145,6 @@ class Storage(ABC):
         out *= weight
         return out
 
-    def small_matrix(self) -> tuple[Array, bool] | None:
-        """X as a contiguous float64 array and whether it is transposed, if it is a small one."""
-        return None
-
     def held(self) -> Storage:
         """The same data, in a form that is cheap to read many times."""
         return self

@@ -53,11 +53,6 @@ class DenseStorage(Storage):
             return matrix
         return _readable(np.ascontiguousarray(matrix, np.float64))
 
-    def small_matrix(self) -> tuple[Array, bool] | None:
-        matrix = self._matrix
-        is_plain = matrix.flags.c_contiguous and matrix.dtype == np.float64 and self.fill is None
-        return (matrix, self._by_columns) if is_plain and matrix.size <= _LARGE else None
-
     def take(self, rows: Array | slice, columns: Array | slice) -> Array:
         if isinstance(columns, slice):
             part = self.X[rows, columns].astype(np.float64)

@@ -8,9 +8,8 @@ from __future__ import annotations
 from typing import Any, Optional
 
 import numpy as np
-from numba import types
 
-from .._utils.jit import MATRIX, VECTOR, Callback, inlined, kernel, shared_kernel
+from .._utils.jit import inlined, kernel
 from .._utils.lanes import LANES, filled, load, load_as_floats, repeated, store
 from .._utils.typing import Array
 
@@ -96,7 +95,7 @@ def moments_by_columns(
         out[0, j], out[1, j], out[2, j], out[3, j] = total, squares, products, sizes
 
 
-@shared_kernel
+@kernel
 def correlate_by_rows(
     X: Array, lo: int, hi: int, centre: Array, gaps: Gaps, vectors: Array, out: Array
 ) -> None:
@@ -109,7 +108,7 @@ def correlate_by_rows(
             second[j] += _dot(b, d)
 
 
-@shared_kernel
+@kernel
 def correlate_by_columns(
     Xt: Array, lo: int, hi: int, centre: Array, gaps: Gaps, vectors: Array, out: Array
 ) -> None:
@@ -123,12 +122,6 @@ def correlate_by_columns(
             first += a[i] * d
             second += b[i] * d
         out[0, j], out[1, j] = first, second
-
-
-_SPAN = MATRIX.copy(readonly=True), types.int64, types.int64
-PLAIN_PASS = types.void(*_SPAN, VECTOR, types.none, MATRIX, MATRIX)
-#: For contiguous float64 without gaps, by rows and by columns.
-PLAIN_PASSES = [Callback(sweep, PLAIN_PASS) for sweep in (correlate_by_rows, correlate_by_columns)]
 
 
 @kernel

@@ -19,7 +19,6 @@ from .lazy import lazy
 VECTOR = types.float64[::1]
 MATRIX = types.float64[:, ::1]
 INDICES = types.int64[::1]
-INDEX_MATRIX = types.int64[:, ::1]
 
 # Sums may be reordered and fused so that they vectorise; NaN and infinity keep their meaning.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}, "nogil": True}
@@ -118,17 +117,12 @@ def _unless_disabled(kernel: Kernel) -> Any:
     return kernel.py_func if numba.config.DISABLE_JIT else kernel
 
 
-def kernel(function: Callable[..., Any], **options: Any) -> Any:
+def kernel(function: Callable[..., Any]) -> Any:
     """Compile ``function`` at its first call, to run without the GIL.
 
     A kernel cannot allocate arrays, since it counts no references.
     """
-    return _unless_disabled(Kernel(function, **_UNCOUNTED, **_NO_POINTER, **options))
-
-
-def shared_kernel(function: Callable[..., Any]) -> Any:
-    """A kernel that a `Callback` can point to."""
-    return _unless_disabled(Kernel(function, **_UNCOUNTED))
+    return _unless_disabled(Kernel(function, **_UNCOUNTED, **_NO_POINTER))
 
 
 def inner_kernel(function: Callable[..., Any]) -> Any:
@@ -150,10 +144,10 @@ def inlined(function: Callable[..., Any]) -> Any:
 class Callback:
     """A function that compiled loops take as an argument without losing their disk cache."""
 
-    def __init__(self, function: Callable[..., Any], signature: Any) -> None:
+    def __init__(self, function: Callable[..., Any], signature: Any, **options: bool) -> None:
         self.function = function
         self.signature = signature
-        self._kernel = function if isinstance(function, Kernel) else Kernel(function)
+        self._kernel = Kernel(function, **options)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _callback_named, (self.function.__module__, self.function.__name__, self.signature)
@@ -174,7 +168,7 @@ class Callback:
 
 def typed_kernel(signature: Any) -> Callable[[Callable[..., Any]], Callback]:
     """A large kernel with one signature, which is compiled once whoever calls it."""
-    return lambda function: Callback(shared_kernel(function), signature)
+    return lambda function: Callback(function, signature, **_UNCOUNTED)
 
 
 def _callback_named(module: str, name: str, signature: Any) -> Callback:
