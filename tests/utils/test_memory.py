@@ -79,6 +79,7 @@ def test_a_system_without_these_files_has_the_machines_limit(system):
     ("work", "advice"),
     [
         ("skods.dantzig_path(X, y, alphas=50_000)", "fewer alphas"),
+        ("skods.CredibleSetSelector(background=True).fit(X, y)", "background"),
     ],
 )
 def test_work_over_ulimit_is_refused_with_advice(work, advice):
