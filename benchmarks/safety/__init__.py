@@ -1,0 +1,1 @@
+"""Extreme input, with every index checked."""
