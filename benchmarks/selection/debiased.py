@@ -15,6 +15,7 @@ import statsmodels.api as sm
 from hidimstat import DesparsifiedLasso, desparsified_lasso
 from scipy.signal import lfilter
 from scipy.stats import false_discovery_control
+from sklearn.linear_model import LassoCV
 
 from benchmarks.credible.scenarios import Limits, Scenario, draw
 from benchmarks.shared.common import (
@@ -94,7 +95,8 @@ def debiased(study: Study, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def desparsified(study: Study, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    model = DesparsifiedLasso(preconfigure_model_x_path=None, random_state=0).fit(study.Z, y)
+    lasso = LassoCV(alphas=15, eps=0.02, cv=3, tol=1e-3, fit_intercept=False)
+    model = DesparsifiedLasso(lasso, preconfigure_model_x_path=None, random_state=0).fit(study.Z, y)
     model.importance()
     return model.pvalues_, np.c_[model.confidence_bound_min_, model.confidence_bound_max_]
 
@@ -124,6 +126,10 @@ def once_for_each_column(owner: Any, name: str, column_of: Callable[..., int]) -
         yield
 
 
+def shared_directions() -> Any:
+    return once_for_each_column(Directions, "find", lambda _, column, solves: column)
+
+
 def measured(method: Any, study: Study, repeats: int, first_seed: int) -> np.ndarray:
     """Rows of false shares, powers, coverages of the signals and of the nulls, and warnings."""
     results = []
@@ -149,11 +155,10 @@ def beside_peers(report: Report, options: Any) -> None:
         methods = {"debiased": debiased, "hidimstat": desparsified, "statsmodels": least_squares}
         if len(study.Z) <= study.Z.shape[1]:
             del methods["statsmodels"]
-        ours = once_for_each_column(Directions, "find", lambda _, column, solves: column)
         theirs = once_for_each_column(
             desparsified_lasso, "_joblib_compute_residuals", lambda **named: named["id_column"]
         )
-        with ours, theirs:
+        with shared_directions(), theirs:
             for name, method in methods.items():
                 repeats = options.slow if name == "hidimstat" else options.repeats
                 false, power, signals, nulls, warned = measured(method, study, repeats, 1000)
@@ -205,7 +210,7 @@ def at_random(report: Report, options: Any) -> None:
 
 
 def main() -> None:
-    counts = {"repeats": (200, 3), "slow": (20, 2), "scenarios": (500, 20), "seed": (10_000, 0)}
+    counts = {"repeats": (200, 3), "slow": (30, 2), "scenarios": (500, 20), "seed": (10_000, 0)}
     options = arguments(__doc__, data=True, **counts)
     with Report("debiased", options, "hidimstat", "statsmodels") as report:
         beside_peers(report, options)

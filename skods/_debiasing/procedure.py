@@ -1,4 +1,4 @@
-"""Debiasing, after Zhang and Zhang (2014) and van de Geer et al. (2014).
+"""The steps of debiasing.
 
 1. Fit a starting model with the ordered selector. For a family, weight the rows by its variances.
 2. For each column, find a direction that is nearly uncorrelated with all other columns.

@@ -63,9 +63,9 @@ def warn_of_background(response: LinearResponse, selected: Array) -> None:
     """It takes one pass over X."""
     if shows_background(response.design, response.y[None], selected):
         warn(
-            "The residual shows a background of tiny effects, as related samples, mixed ancestry "
-            "and polygenic traits do, so the FDR is probably above its target. Use "
-            "CredibleSetSelector with background=True.",
+            "The residual shows a background of tiny effects, as when very many columns matter a "
+            "little, or the rows are related or share a hidden factor. So the FDR is probably "
+            "above its target. Use CredibleSetSelector with background=True.",
             FDRWarning,
         )
 
