@@ -6,13 +6,13 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from .._fdr.noise_check import CAUSES, Refit, can_check
-from .._fdr.sandwich import SerialSandwich
+from .._fdr.sandwich import neighbour_correlations
 from .._utils.typing import Array
 from .._utils.warnings import FDRWarning, warn
 from .directions import LEAK
 from .procedure import Debiasing
 
-_FEW_CLUSTERS, _FEW_STRETCHES = 20, 12
+_FEW_CLUSTERS, _SHORT_SERIES = 20, 75
 # The noise is checked along so many of the strongest columns, for this factor on their variance.
 _CHECKED, _HARMFUL = 10, 1.5
 
@@ -25,7 +25,7 @@ def warn_about(run: Debiasing, pvalues: Array, infinite: Array) -> None:
     if run.clusters is not None:
         _warn_of_few_clusters(run.clusters)
     elif run.errors == "serial":
-        _warn_of_persistence(SerialSandwich(run.fit))
+        _warn_of_persistence(run, pvalues)
     else:
         _warn_of_noise(run, pvalues)
 
@@ -70,14 +70,26 @@ def _warn_of_few_clusters(clusters: Array) -> None:
         )
 
 
-def _warn_of_persistence(sandwich: SerialSandwich) -> None:
-    if sandwich.n_units < _FEW_STRETCHES:
+def _warn_of_persistence(run: Debiasing, pvalues: Array) -> None:
+    """Scores are as persistent as the noise and a typical column are together."""
+    rows = run.fit.rows
+    columns = run.response.design.take(_strongest(pvalues), np.flatnonzero(rows.weights))
+    noise = neighbour_correlations(run.fit.residual[rows.weights > 0])
+    rho = max(noise * np.median(neighbour_correlations(columns)), 0.0)
+    worth = rows.n_used * (1 - rho) / (1 + rho)
+    if worth < _SHORT_SERIES:
         warn(
-            f"The rows make only {sandwich.n_units:g} stretches that are nearly independent "
-            f"(neighbouring residuals correlate {sandwich.persistence:.2f}), so the intervals may "
-            "be too short. If the series have trends or wander, fit their differences.",
+            f"These {rows.n_used} rows are worth about {worth:.0f} independent ones (neighbouring "
+            f"residuals correlate {noise:.2f}). That is too few for errors='serial', so the "
+            "intervals may be too short. If the series have trends or wander, fit their "
+            "differences.",
             FDRWarning,
         )
+
+
+def _strongest(pvalues: Array) -> Array:
+    order = np.argsort(pvalues, kind="stable")
+    return np.sort(order[: min(_CHECKED, np.count_nonzero(~np.isnan(pvalues)))])
 
 
 def _warn_of_noise(run: Debiasing, pvalues: Array) -> None:
@@ -91,8 +103,7 @@ def _warn_of_noise(run: Debiasing, pvalues: Array) -> None:
                 "intervals are too short. Use errors='robust'.",
                 FDRWarning,
             )
-    strongest = np.argsort(pvalues, kind="stable")[: min(_CHECKED, np.isfinite(pvalues).sum())]
-    columns = np.union1d(run.fit.columns, strongest)
+    columns = np.union1d(run.fit.columns, _strongest(pvalues))
     if not can_check(response, columns):
         return
     is_trusting = run.errors == "classical" and response.family is None

@@ -112,8 +112,7 @@ class SerialSandwich(Sandwich):
 
     def __init__(self, fit: Regression) -> None:
         rows, self._used = fit.rows, fit.rows.weights > 0
-        #: The correlation of neighbouring residuals.
-        self.persistence = rho = max(float(_neighbours(fit.residual[self._used])), 0.0)
+        self._persistence = rho = max(float(neighbour_correlations(fit.residual[self._used])), 0.0)
         n_independent = rows.n_used * (1 - rho) / (1 + rho)
         count = max(2, round(min(math.sqrt(2 * rows.n_used), n_independent / 2)))
         middles = (np.cumsum(rows.counts) - rows.counts / 2) / rows.n_samples
@@ -121,13 +120,15 @@ class SerialSandwich(Sandwich):
 
     def variances(self, influences: Array) -> Array:
         """With the covariance between stretches, as it is for autoregressive scores."""
-        rho = np.clip(self.persistence * _neighbours(influences[self._used]), 0.0, 1 - 1e-6)
+        rho = np.clip(
+            self._persistence * neighbour_correlations(influences[self._used]), 0.0, 1 - 1e-6
+        )
         length = self._fit.rows.n_used / self.n_units
         between = 2 * rho * (1 - rho**length) / (length * (1 - rho**2))
         return super().variances(influences) / (1 - between)
 
 
-def _neighbours(series: Array) -> Array:
+def neighbour_correlations(series: Array) -> Array:
     squares = (series**2).sum(axis=0)
     return (series[1:] * series[:-1]).sum(axis=0) / np.where(squares > 0, squares, 1.0)
 
