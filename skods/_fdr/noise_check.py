@@ -89,6 +89,7 @@ class Refit:
         rows, self._columns = design.rows, columns
         self._are_precisions = response.rows.counts is not response.rows.weights
         self._used = used = np.flatnonzero(rows.weights) if rows.n_used < rows.weights.size else ALL
+        self._given = response.target[used]
         self._roots, self._counts = np.sqrt(rows.shares[used]), np.maximum(rows.counts[used], 1.0)
 
         gram = linear.block(columns) if design is linear.design else design.gram(columns)
@@ -124,7 +125,7 @@ class Refit:
         }
         # These three leave a sign in the residual as a whole, which is quick to look for.
         signs = {
-            "dependence": inflation.shows_dependence(residuals),
+            "dependence": inflation.shows_dependence(residuals) and not _is_sorted(self._given),
             "weights": self._are_precisions
             and inflation.wrong_weights(residuals, weights).max() > 1,
             "tails": np.any(inflation.shape_of(residuals, self._counts)),
@@ -157,6 +158,13 @@ def _linearised(response: Response) -> Any:
         model = response.features, response.rows, response.target, response.family, response.offset
         response = LikelihoodResponse(*model, even_scores=True)
     return response.linearised()
+
+
+def _is_sorted(target: Array) -> bool:
+    """By a continuous y, which makes neighbours of the rows that carry a rare signal."""
+    signs = np.sign(np.diff(target, axis=0))
+    steps = np.abs(signs).sum(axis=0)
+    return bool(np.any((np.abs(signs.sum(axis=0)) == steps) & (2 * steps > len(signs))))
 
 
 def _inverse(gram: Array) -> Array:
