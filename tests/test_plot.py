@@ -188,4 +188,4 @@ def test_intervals(data, family):
     assert ax.get_xscale() == ("linear" if family == "gaussian" else "log")
     assert "of 39 tested features selected (top 4 shown)" in ax.get_title()
     with pytest.raises(ValueError, match="a DebiasedDantzigSelector"):
-        plot.plot_intervals(skods.GeneralizedDantzigSelector().fit(X, y))
+        plot.plot_intervals(skods.GeneralizedDantzigSelector(0.1).fit(X, y))
