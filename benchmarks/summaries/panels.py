@@ -31,7 +31,7 @@ FLIPPED, ABSENT = "1% flipped", "a signal absent"
 PANELS = {
     (500, 0.0): [(8, ""), (25, ""), (0, ""), (25, FLIPPED), (25, ABSENT)],
     (200, 0.0): [(8, ""), (25, ""), (25, FLIPPED)],
-    (5000, 0.0): [(8, ""), (25, ""), (25, FLIPPED)],
+    (5000, 0.0): [(8, ""), (25, FLIPPED)],
     (500, 0.1): [(25, "")],
 }
 
@@ -77,8 +77,9 @@ def dense_loci(report: Report, options: Any) -> None:
                     continue
                 row["panel"].add(fit(z, STUDY, panel=panel), truth)
                 if (size, noise) == (500, 0):
-                    row["matrix"].add(fit(z, STUDY, correlations=R, panel_size=size), truth)
                     cases += [(row["susie"], z, truth)] * has_peer
+                if (size, noise, z_size) == (500, 0, 25):
+                    row["matrix"].add(fit(z, STUDY, correlations=R, panel_size=size), truth)
             add_susie(R, cases)
 
     report.table(
