@@ -11,7 +11,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 from scipy.ndimage import maximum_filter1d
 
 from .._utils.typing import Array
@@ -147,7 +146,7 @@ class _Run:
         block = reference.block(self.columns)
         self.order = tree_order(block[self.own, self.own])
         block *= roots * roots[:, None]
-        values, vectors = linalg.eigh(block, driver="evd", check_finite=False)
+        values, vectors = np.linalg.eigh(block)
         #: The inverse of ``R + ridge * unit_floor`` is ``vectors / (values + ridge) @ vectors.T``.
         self.values, self.vectors = values.clip(0), vectors * roots[:, None]
         #: What the others leave open of each z. Uncorrected, chance correlations would seem to say
