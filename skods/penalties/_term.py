@@ -122,7 +122,8 @@ class Term(ABC):
 
     def prox(self, x: Array, step: float) -> Array:
         out = np.empty(self.size)
-        self.prox_into(x, step, self.data, out)
+        # The kernel checks no types, and would read a strided view as if it were contiguous.
+        self.prox_into(np.ascontiguousarray(x, dtype=np.float64), step, self.data, out)
         return out
 
     @abstractmethod
