@@ -51,31 +51,36 @@ def ways_of(X, groups):
     return bases, np.array(owners), np.array(shares)
 
 
+def integrated(chosen, Y, ridges, ridge_prior):
+    """A model's evidence, and that times its fit, with a row of ``ridges`` for each grid point.
+
+    Each effect's prior is a difference of two normals, so a model's is a signed sum.
+    """
+    (n, q), Z = Y.shape, np.hstack([np.empty((len(Y), 0)), *chosen])
+    sizes = np.array([block.shape[1] for block in chosen], dtype=int)
+    ridges = ridges * np.sqrt(sizes * q)
+    lost = (1 + 1 / (4 * ridges)) ** (-sizes * q / 2)
+    narrow = np.array(list(itertools.product([0, 1], repeat=sizes.size)))[:, None]
+    terms = (np.where(narrow, -lost, 1) / (1 - lost)).prod(axis=2) * ridge_prior
+    precisions = (ridges + narrow / 4).repeat(sizes, axis=2)
+    matrices = Z.T @ Z + precisions[..., None] * np.eye(Z.shape[1])
+    coefs = np.linalg.inv(matrices) @ (Z.T @ Y)
+    terms *= (precisions.prod(axis=2) / np.linalg.det(matrices)) ** (q / 2)
+    terms *= (1 - (coefs * (Z.T @ Y)).sum(axis=(2, 3)) / (Y**2).sum()) ** (-q * (n - 1) / 2)
+    return terms.sum(), Z @ np.einsum("ij,ijkl->kl", terms, coefs)
+
+
 def enumerated(X, y, groups, weights):
-    """Each effect's prior is a difference of two normals, so a model's is a signed sum."""
-    y, total, inclusion, fitted = y - y.mean(), 0.0, 0.0, 0.0
+    Y, total, inclusion, fitted = (y - y.mean(axis=0)).reshape(len(y), -1), 0.0, 0.0, 0.0
     bases, owners, shares = ways_of(X, groups)
     sizes = np.bincount(groups)
     weights = weights * np.where(sizes > 1, 2 * np.sqrt(sizes), 1)
-    odds = shares * weights[owners] / weights.mean()
+    odds, ridges = shares * weights[owners] / weights.mean(), RIDGES[:, None] * Y.shape[1] ** 0.5
     for mask, chosen, prior in subsets(bases, odds, weights.size):
-        Z = np.hstack([np.empty((len(X), 0)), *chosen])
-        sizes = np.array([block.shape[1] for block in chosen], dtype=int)
-        ridges = RIDGES[:, None] * np.sqrt(sizes)
-        lost = (1 + 1 / (4 * ridges)) ** (-sizes / 2)
-        narrow = np.array(list(itertools.product([0, 1], repeat=sizes.size)))[:, None]
-        terms = (np.where(narrow, -lost, 1) / (1 - lost)).prod(axis=2) * RIDGE_PRIOR
-        precisions = (ridges + narrow / 4).repeat(sizes, axis=2)
-        matrices = Z.T @ Z + precisions[..., None] * np.eye(Z.shape[1])
-        coefs = np.linalg.inv(matrices) @ (y @ Z)
-        terms *= np.sqrt(precisions.prod(axis=2) / np.linalg.det(matrices)) * np.exp(prior)
-        terms *= (1 - coefs @ (y @ Z) / (y @ y)) ** (-(len(X) - 1) / 2)
-        total, inclusion = (
-            total + terms.sum(),
-            inclusion + terms.sum() * np.isin(groups, owners[mask]),
-        )
-        fitted = fitted + Z @ np.einsum("ij,ijk->k", terms, coefs)
-    return inclusion / total, fitted / total
+        evidence, own = integrated(chosen, Y, ridges, RIDGE_PRIOR * np.exp(prior))
+        total, fitted = total + evidence, fitted + own
+        inclusion = inclusion + evidence * np.isin(groups, owners[mask])
+    return inclusion / total, np.squeeze(fitted) / total
 
 
 @pytest.mark.parametrize(
@@ -93,6 +98,41 @@ def test_squared_loss(groups, weights):
     assert ((inclusion > 0.05) & (inclusion < 0.95)).sum() >= 3
     assert_allclose(model.inclusion_probabilities_, inclusion, atol=0.02)
     assert_allclose(model.predict(X) - y.mean(), fitted, atol=0.03)
+
+
+def test_several_targets():
+    """With so many rows, it hardly matters which model's residuals whiten them."""
+    rng = np.random.default_rng(1)
+    X = rng.standard_normal((3000, 5))
+    Y = X[:, :3] @ rng.normal(0, 0.04, (3, 3)) + rng.standard_normal((3000, 3))
+    whitened = Y @ np.linalg.inv(np.linalg.cholesky(np.cov(Y.T))).T
+    inclusion = enumerated(X, whitened, np.arange(5), np.ones(5))[0]
+    assert ((inclusion > 0.1) & (inclusion < 0.9)).any()
+    assert_allclose(
+        fit(X, Y @ [[1, 1, 0], [0, 2, 1], [0, 0, 3]]).inclusion_probabilities_,
+        inclusion,
+        atol=0.025,
+    )
+
+
+def test_an_outlier_against_a_rare_column(monkeypatch):
+    """The noise is bounded, so only the two carriers could be outliers."""
+    monkeypatch.setattr(linear, "_MOST_REPEATS", 1)
+    n, rng = 200, np.random.default_rng(0)
+    X, y = 1.0 * (np.arange(n) < 2)[:, None], rng.uniform(-1.7, 1.7, n)
+    y[:2] = 6.5, 1.8
+    column = ways_of(X, np.arange(1))[0][0]
+    blocks = column, *(np.eye(n)[:2, :, None] - 1 / n)
+    pairs = np.array(list(itertools.product(RIDGES, repeat=2)))
+    evidence = np.zeros(2)
+    for mask in map(np.array, itertools.product([False, True], repeat=3)):
+        k, chosen = np.arange(mask[1:].sum()), list(itertools.compress(blocks, mask))
+        prior = 0.25 ** mask[0] * np.prod(0.7 * (k + 1) / (n - k) * (1 + 2.5 * column[0] ** 2))
+        grid = pairs[:, [0, 1, 1]][:, mask], np.outer(RIDGE_PRIOR, RIDGE_PRIOR).ravel()
+        evidence[int(mask[0])] += prior * integrated(chosen, (y - y.mean())[:, None], *grid)[0]
+    expected = evidence[1] / evidence.sum()
+    assert 0.2 < expected < 0.8
+    assert_allclose(fit(X, y).inclusion_probabilities_, expected, atol=0.03)
 
 
 def two_loci(n):
