@@ -85,7 +85,8 @@ def _repulsion(gram: Array, starts: Array, kinds: Array, held: Array, unit: int)
             for i in range(starts[unit], starts[unit + 1]):
                 for j in range(starts[other], starts[other + 1]):
                     squares += gram[i, j] * gram[i, j] / (gram[i, i] * gram[j, j] + 1e-300)
-            size = max(starts[unit + 1] - starts[unit], starts[other + 1] - starts[other])
+            # This is 1 for a group and its own member, which together would be singular.
+            size = min(starts[unit + 1] - starts[unit], starts[other + 1] - starts[other])
             total += log_repulsion(squares / size)
     return total
 

@@ -50,7 +50,8 @@ def entry_odds(kind: int, count: float, census: Array) -> float:
 def log_visibility(squared_z: float) -> float:
     """The factor that takes tiny effects out of the normal prior."""
     exponent = squared_z / (2 * _VISIBLE**2)
-    return math.log(1e-300 - math.expm1(-exponent)) if exponent < 30.0 else 0.0
+    # In this order NaN stays NaN, so a proposal that rounding errors have spoilt is rejected.
+    return 0.0 if exponent >= 30.0 else math.log(1e-300 - math.expm1(-exponent))
 
 
 @kernel

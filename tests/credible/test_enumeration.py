@@ -35,7 +35,8 @@ def subsets(bases, weights, m):
         chosen = list(itertools.compress(bases, mask))
         prior = np.log(odds[: len(chosen)] * weights[list(mask)]).sum()
         for a, b in itertools.combinations(chosen, 2):
-            prior += 2 * np.log1p(-((((a.T @ b) ** 2).sum() / max(a.shape[1], b.shape[1])) ** 4))
+            shared = ((a.T @ b) ** 2).sum() / min(a.shape[1], b.shape[1])
+            prior += 2 * np.log(max(1 - shared**4, 1e-12))
         yield np.array(mask), chosen, prior
 
 

@@ -210,3 +210,15 @@ def test_serial_noise_is_noticed_in_groups_of_copies():
     series = lfilter([1], [1, -0.9], rng.standard_normal((1000, 21)), axis=0)
     with pytest.warns(FDRWarning, match="Neighbouring rows have correlated noise"):
         assert fit(series[:, 1:].repeat(2, axis=1), series[:, 0], groups=np.arange(40) // 2).sets_
+
+
+@pytest.mark.parametrize("n_targets", [1, 3])
+@pytest.mark.parametrize("seed", range(4))
+def test_groups_with_no_noise_at_all(n_targets, seed):
+    rng = np.random.default_rng(seed)
+    X = rng.standard_t(2, (130, 24))
+    y = np.squeeze(X[:, :9] @ rng.standard_normal((9, n_targets)))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        model = fit(X, y, groups=np.arange(24) // 3)
+    assert sure_sets(model) == [[0, 1, 2], [3, 4, 5], [6, 7, 8]] and model.score(X, y) > 0.9999
