@@ -18,7 +18,8 @@ from benchmarks.safety.extremes import attempt, draw
 
 # Older releases of numba only print an error that is raised in a callback.
 pytestmark = pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
-SEEDS = range(330)
+#: The last three found faults in the long sweep: a strided vector, and twice a y with no noise.
+SEEDS = [*range(330), 2206, 2342, 2654]
 
 
 @cache
