@@ -74,7 +74,8 @@ class Kinship:
             for part in rows.batches(len(factor)):
                 factor[part] -= (factor[part] @ basis.T) @ basis
             square = factor @ factor.T
-        values, vectors = linalg.eigh(square, overwrite_a=True, check_finite=False, driver="evd")
+        driver = "evd" if len(square) > 1 else None  # which older SciPy refuses for one entry
+        values, vectors = linalg.eigh(square, overwrite_a=True, check_finite=False, driver=driver)
         kept = values > _NEGLIGIBLE * values.mean() + 1e2 * np.finfo(values.dtype).eps * values[-1]
         values, vectors = values[kept], vectors.T[kept]
         if self._matrix is None:
