@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -81,15 +82,20 @@ def worst_runs(report: Report, outcomes: dict[int, Outcome], errors: list[str]) 
     def listed(items: Any) -> str:
         return "; ".join(items) or "none"
 
-    bad = [
-        f"scenario {seed}, {one.false} of {one.found}, {'warned' if one.warned else 'silent'}"
-        for seed, one in outcomes.items()
-        if one.false >= 5 and 2 * one.false > one.found
+    bad = {
+        seed: one for seed, one in outcomes.items() if one.false >= 5 and 2 * one.false > one.found
+    }
+    silent = [
+        f"scenario {seed}, {one.false} of {one.found}"
+        for seed, one in bad.items()
+        if not one.warned
     ]
-    starts = Counter(" ".join(one.warned.split()[:5]) for one in outcomes.values() if one.warned)
+    messages = (re.sub(r"^\d+ of the \d+", "Some of the", one.warned) for one in outcomes.values())
+    starts = Counter(" ".join(message.split()[:5]) for message in messages if message)
     causes = [f'{count} of "{start}..."' for start, count in starts.most_common()]
     report.text(
-        f"Runs with 5 or more false discoveries that were over half of theirs: {listed(bad)}."
+        f"In {len(bad)} runs, 5 or more discoveries were false, and over half. Those with no "
+        f"warning: {listed(silent)}."
     )
     report.text(f"Warnings: {listed(causes)}. Errors: {listed(errors)}.")
 
