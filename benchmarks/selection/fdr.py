@@ -1,4 +1,4 @@
-"""FDR and power with sigma unknown: beside peers, beside each other, and with groups or covariates.
+"""FDR and power with sigma unknown: beside peers, and with groups or covariates.
 
 Each part has its own number of repetitions, and 0 skips it.
 """
@@ -16,7 +16,6 @@ from joblib import Parallel, delayed
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LassoCV
 
-from benchmarks.selection.debiased import shared_directions
 from benchmarks.shared.common import (
     Report,
     arguments,
@@ -31,7 +30,6 @@ from benchmarks.shared.designs import scenarios, simulate
 from benchmarks.shared.peers import slope
 from skods import (
     CredibleSetSelector,
-    DebiasedDantzigSelector,
     FDRWarning,
     MultiSplitDantzigSelector,
     OrderedDantzigSelector,
@@ -46,8 +44,6 @@ from skods.metrics import false_discovery_proportion, power
 FDR = 0.1
 SELECTORS = ["knockoffs", "multi-split", "ordered", "SLOPE"]
 RULES = ["vote of 30% (default)", "vote of 50%", "quantile"]
-#: Of the hard designs: many rows, few rows, correlated columns, genes, and near copies.
-TYPICAL = [1, 0, 3, 6, 7]
 
 
 class BuiltKnockoffs(GaussianKnockoffs):
@@ -109,29 +105,6 @@ def beside_peers(report: Report, options: Any) -> None:
         report.row(*row)
 
 
-def beside_each_other(report: Report, folder: Path, repeats: int) -> None:
-    models = {
-        "ordered": OrderedDantzigSelector(FDR),
-        "debiased": DebiasedDantzigSelector(FDR),
-        "credible sets": CredibleSetSelector(FDR, random_state=0),
-        "multi-split": MultiSplitDantzigSelector(FDR, random_state=0),
-    }
-    report.table(rates_title(repeats), "design, n x p, signals, amplitude", *models)
-    designs = list(scenarios(folder))
-    for name, X, *signal in (designs[place] for place in TYPICAL):
-        Z, cells = standardized(X), []
-        for model in models.values():
-            runs = []
-            with shared_directions(), warnings.catch_warnings():
-                warnings.simplefilter("ignore", UserWarning)
-                for seed in range(repeats):
-                    y, coef = simulate(name, Z, *signal, seed)
-                    columns = model.fit(Z, y).get_support(indices=True)[:, None]
-                    runs.append(scored(getattr(model, "sets_", list(columns)), coef != 0)[:2])
-            cells.append(rates(*np.transpose(runs)))
-        report.row("{}, {} x {}, {}, {}".format(name, *Z.shape, *signal), *cells)
-
-
 def groups(report: Report, folder: Path, repeats: int) -> None:
     title = f"Groups: {rates_title(repeats)}"
     report.table(title, "design, 1000 x 400", "ordered", "credible sets")
@@ -184,14 +157,11 @@ def confounding(report: Report, folder: Path, repeats: int) -> None:
 
 
 def main() -> None:
-    options = arguments(__doc__, data=True, peers=(100, 2), selectors=(30, 2), studies=(100, 4))
+    options = arguments(__doc__, data=True, peers=(100, 2), studies=(100, 4))
     warnings.simplefilter("ignore", FDRWarning)
     if options.peers:
         with Report("fdr", options, "hidimstat", "sortedl1") as report:
             beside_peers(report, options)
-    if options.selectors:
-        with Report("choosing", options) as report:
-            beside_each_other(report, options.data, options.selectors)
     if options.studies:
         warnings.simplefilter("error", ConvergenceWarning)
         with Report("study", options) as report:

@@ -31,7 +31,7 @@ class MultiSplitDantzigSelector(BaseSelector):
 
     Each split screens with a generous ordered Dantzig selector on half of the rows, and takes
     least-squares p-values on the other half. The noise level need not be known. It extends the
-    paper. `DebiasedDantzigSelector` and `CredibleSetSelector` usually find more.
+    paper. `CredibleSetSelector` finds more, and `DebiasedDantzigSelector` gives intervals.
 
     The FDR of the default rule is **measured** in simulations, not proved. That of
     ``aggregation="quantile"`` is **proved** for Gaussian noise if every screening keeps all true
