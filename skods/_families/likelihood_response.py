@@ -192,7 +192,7 @@ class LikelihoodResponse(Response):
             return self, self.curvature * search.by_least_squares(self._linear)
         if self.width == 1:
             return self, search.by_own_residual(self, self.score_spread(np.zeros(self.b.size)))
-        whitening, sigma = search.whitening(self._linear)
+        whitening, sigma = search.whitening(self._linear, are_classes=True)
         twin, b = copy.copy(self), self.b.reshape(-1, self.width).T
         twin._linear = self._linear.whitened(whitening)
         twin._set(self._base, whitening @ self._mixing, whitening @ b)

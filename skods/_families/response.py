@@ -19,7 +19,7 @@ class NoiseSearch(Protocol):
     def by_least_squares(self, response: Any) -> float:
         """For squared loss on one target."""
 
-    def whitening(self, response: Any) -> tuple[Array, float]:
+    def whitening(self, response: Any, are_classes: bool = False) -> tuple[Array, float]:
         """For several targets: a matrix that leaves their noise alike, and its size then."""
 
     def by_own_residual(self, response: Any, sigma: float) -> float:

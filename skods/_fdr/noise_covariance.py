@@ -24,10 +24,12 @@ _PATIENCE = 12.0
 _SHORTLIST = 100
 # Standardised targets with less variance than this in some direction are dependent.
 _DEPENDENT = 1e-12
+# Classes always have noise. A fit that leaves under this share of their spread has separated one.
+_LEAST_OF_CLASSES = 0.1
 
 
 def estimate_whitening(
-    response: MultiTargetResponse, alpha_per_sigma: float, fdr: float = 0.1
+    response: MultiTargetResponse, alpha_per_sigma: float, fdr: float, are_classes: bool
 ) -> tuple[Array, float]:
     """A matrix that leaves the targets' noise uncorrelated and of one size, and that size.
 
@@ -45,7 +47,15 @@ def estimate_whitening(
         )
     residual, rank = _search(response, response.b.reshape(-1, response.width) @ whitening.T, fdr)
     values, vectors = np.linalg.eigh(residual * response.n_samples / (response.degrees - rank))
-    spreads = np.sqrt(np.maximum(values, noise_floor(response, alpha_per_sigma) ** 2))
+    floor = _LEAST_OF_CLASSES if are_classes else noise_floor(response, alpha_per_sigma)
+    if are_classes and values[0] < floor**2:
+        warn(
+            "A few columns all but separate a class from the rest, so its noise cannot be "
+            "estimated, and the FDR may be above fdr. Rare columns can do that to a small class by "
+            "chance: merge such classes, drop such columns, or use CredibleSetSelector.",
+            FDRWarning,
+        )
+    spreads = np.sqrt(np.maximum(values, floor**2))
     whitening = (vectors / spreads).T @ whitening
     triangle = np.asarray(np.linalg.qr(whitening.T, "r"))
     sigma = math.exp(-np.log(triangle.diagonal() ** 2).mean() / 2)

@@ -42,8 +42,10 @@ class NoiseLevelSearch:
     def by_least_squares(self, response: LinearResponse) -> float:
         return estimate_noise(response, self.norm(1), self.alpha_per_sigma, self._settings)
 
-    def whitening(self, response: MultiTargetResponse) -> tuple[Array, float]:
-        return estimate_whitening(response, self.alpha_per_sigma, self._fdr)
+    def whitening(
+        self, response: MultiTargetResponse, are_classes: bool = False
+    ) -> tuple[Array, float]:
+        return estimate_whitening(response, self.alpha_per_sigma, self._fdr, are_classes)
 
     def by_own_residual(self, response: LikelihoodResponse, sigma: float) -> float:
         """Alternate between a fit and the spread of its scores, while that falls.
