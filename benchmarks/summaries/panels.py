@@ -24,7 +24,7 @@ from benchmarks.summaries.z_scores import (
     z_scores_on,
 )
 
-STUDY, WIDTH, PER_LOCUS = 15_000, 600, 5
+STUDY, WIDTH, PER_LOCUS = 15_000, 300, 5
 FLIPPED, ABSENT = "1% flipped", "a signal absent"
 #: For a panel's size and the share of its calls that are another person's: the sizes of z, each
 #: with what is wrong.
@@ -159,7 +159,7 @@ def two_populations(fst: float, rng: np.random.Generator) -> tuple[np.ndarray, n
         {"study": 4000, "panel": 500},
         demography=history,
         recombination_rate=1e-8,
-        sequence_length=3e5,
+        sequence_length=1.5e5,
         random_seed=seed,
     )
     trees = msprime.sim_mutations(trees, 1.25e-8, model="binary", random_seed=seed)
