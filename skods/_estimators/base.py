@@ -115,8 +115,9 @@ class BaseSelector(SelectorMixin, RegressorMixin, SeenColumns):
         ----------
         by : {"column", "set"}, default="column"
             Whether a row is a column of `get_support`, with covariates last, or a discovery: a
-            credible set, a group or a single column. Quote effects from ``by="set"``, since a
-            ``coefficient`` is shrunk, and is shared among the columns of a set.
+            credible set, a group or a single column. A ``coefficient`` is shrunk, and is shared
+            among the columns of a set, so take effects from ``by="set"``. Their intervals do not
+            allow for the selection; those of `DebiasedDantzigSelector` do not depend on it.
 
         Returns
         -------
