@@ -34,7 +34,7 @@ _ON_FIRST_USE = {
     "simulate_fdr": "._simulation.audit",
 }
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "CredibleSetSelector",

@@ -30,7 +30,7 @@ def target_for(model, y):
     }[getattr(model, "family", "gaussian")]
 
 
-@pytest.mark.parametrize("release", ["0.1.0", "0.2.0", "0.3.0"])
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0", "0.3.0", "0.4.0"])
 @pytest.mark.filterwarnings("ignore:No features were selected", "ignore::skods.FDRWarning")
 def test_stored_models_predict_and_refit(release):
     X, y, stored = pickle.loads((FOLDER / f"{release}.pickle").read_bytes())
@@ -40,7 +40,9 @@ def test_stored_models_predict_and_refit(release):
         if hasattr(model, "sets_"):
             selected = np.concatenate([[], *model.sets_])
         assert model.transform(X).shape[1] == selected.size
-        assert set(model.summary()["column"]) == set(selected)
+        table = model.summary()
+        table = table[table["selected"]] if "selected" in table else table
+        assert set(table["column"]) == set(selected)
         assert set(model.summary(by="set")["column"]) <= set(selected)
         target = target_for(model, y)
         refits = (fit.fit(X, target).predict(X) for fit in (clone(model), model))
@@ -70,6 +72,9 @@ if __name__ == "__main__":
         skods.OrderedDantzigSelector(family="cox"),
         skods.CredibleSetSelector(family="cox", random_state=0),
         skods.CredibleSetSelector(background=True, prior_weights=[1, 2, 1, 1], random_state=0),
+        skods.DebiasedDantzigSelector(),
+        skods.DebiasedDantzigSelector(family="poisson", errors="serial", covariates=[0]),
+        skods.GeneralizedDantzigSelector(0.05, family="binomial", class_weight="balanced"),
         *(skods.GeneralizedDantzigSelector(0.05, penalty=p, solver=s) for p, s in pairs),
     ]
     fits = [model.fit(X, target_for(model, y)) for model in models]

@@ -104,7 +104,7 @@ def test_well_behaved_noise_is_left_alone(design, is_sorted):
     rng, count = np.random.default_rng(0), 0
     for _ in range(60):
         X = clustered(rng, 60) if design == "panel" else rng.standard_normal((600, 60))
-        X = 1.0 * (X > np.sort(X, axis=0)[-5]) if design == "rare" else X
+        X = 1.0 * (np.sort(X, axis=0)[-5] < X) if design == "rare" else X
         y = X[:, :4] @ (rng.uniform(0.1, 0.5, 4) / X[:, :4].std(axis=0)) + rng.standard_normal(600)
         rows = np.argsort(y) if is_sorted else slice(None)
         count += "could explain" in said(clone(ORDERED), X[rows], y[rows])
