@@ -62,7 +62,7 @@ PARTS: list[tuple[str, list[tuple[Any, str, Any]], Fit]] = [
     (
         "steps on X, not on A, for wide sets",
         [(DesignGram, "restrict_for_steps", DesignGram.restrict)],
-        Fit("one", "1000 x 5000", "groups", 0.15),
+        Fit("one", "1000 x 5000", "groups", 0.1),
     ),
     (
         "forming all of a narrow A",

@@ -35,14 +35,15 @@ def allows_working_set(problem: Problem) -> bool:
 
 
 def solve_on_working_sets(
-    problem: Problem, point: Point, alphas: Array, run: Run, solve: BlockSolver, batch: int = 1
+    problem: Problem, point: Point, alphas: Array, run: Run, solve: BlockSolver, most: int = 1
 ) -> Iterator[list[Point]]:
     """The solutions at the ``alphas``, some at a time. One that misses the tolerance is the last.
 
-    One pass over X checks a ``batch`` of them, and a set serves for as long as they pass.
+    One pass over X checks up to ``most`` of them, and a set serves for as long as they pass.
     """
     takes_all = isinstance(problem.gram, DenseGram) or not allows_working_set(problem)
     inside, rounds, has_grown = essential(problem, point) | takes_all, 0, True
+    batch = most
     if not takes_all:
         grow(problem, point, inside)
     while True:
@@ -61,6 +62,8 @@ def solve_on_working_sets(
                 run.note(points[0].residual)
                 passed = list(takewhile(lambda found: found.residual <= run.tol, points))
                 failed = points[len(passed) :]
+                # What was solved beyond a failure is wasted, so batches follow what has passed.
+                batch = min(most, max(len(passed), 2) if failed else 2 * len(passed))
                 if passed:
                     yield passed
                     alphas, rounds = alphas[len(passed) :], 0
