@@ -50,7 +50,7 @@ _PASSAGES = {
     "groups": """
         groups : array-like of shape (n_features,), optional
             A label for each column; a covariate's is ignored. Groups are selected whole, and the
-            FDR is counted over them. How a group is coded or rotated does not matter.
+            FDR is counted over them. The ordered selector ignores how a group is coded or rotated.
         """,
     "classes": """
         classes_ : ndarray of shape (n_classes,)

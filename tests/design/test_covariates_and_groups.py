@@ -48,6 +48,7 @@ def residualised(C, values, weights):
         GeneralizedDantzigSelector(0.05, penalty="sorted-l1"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*add little:skods.FDRWarning")
 def test_covariates_are_residualised_columns(model, container):
     X, y = glm_data("gaussian", 80, 100)
     X[:, 2:] += X[:, [0]]
@@ -117,7 +118,7 @@ def test_groups_of_one_change_nothing(model):
 @pytest.mark.parametrize(
     "model", [OrderedDantzigSelector(0.05), CredibleSetSelector(0.05, random_state=0)]
 )
-def test_the_coding_of_a_group_does_not_matter(model, family):
+def test_the_coding_of_a_group_does_not_change_the_selection(model, family):
     X, y = glm_data(family, 400, 90)
     dummies = np.eye(4)[np.digitize(X[:, 0], [-0.7, 0, 0.7])]
     labels = ["spline", None, "spline", *(f"g{j % 30}" for j in range(86))]
@@ -132,7 +133,10 @@ def test_the_coding_of_a_group_does_not_matter(model, family):
             "spline": 2,
         }
         fits.append(data @ fitted.coef_ + fitted.intercept_)
-    assert_allclose(*fits, atol=0.1 if hasattr(model, "n_chains") else 1e-5)
+    if isinstance(model, OrderedDantzigSelector):
+        assert_allclose(*fits, atol=1e-5)
+    else:  # its prior lets a member act alone, so the coding moves the fit, within its error
+        assert np.std(fits[0] - fits[1]) < 0.1 * np.std(fits[0])
 
 
 def test_the_group_selector_solves_the_stated_problem():

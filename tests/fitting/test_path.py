@@ -123,7 +123,8 @@ def test_cv_takes_groups():
 def test_cv_passes_over_infeasible_alphas():
     X, y = regression()
     X[:, 1] *= -1
-    model = GeneralizedDantzigSelectorCV(alphas=20, positive=True).fit(X, y)
+    with pytest.warns(UserWarning, match="alphas are infeasible"):
+        model = GeneralizedDantzigSelectorCV(alphas=20, positive=True).fit(X, y)
     assert np.isinf(model.mse_path_[-1]).any()
     assert (model.coef_[:3] > 0.5).all()
     with pytest.raises(ValueError, match="Every alpha is infeasible"):

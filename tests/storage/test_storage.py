@@ -114,6 +114,7 @@ def test_read_only_memory_map(model, tmp_path):
 
 @every_model
 @pytest.mark.parametrize("form", [np.array, np.asfortranarray, with_repeated_entries])
+@pytest.mark.filterwarnings("ignore::skods.FDRWarning")  # the weights are arbitrary
 def test_inputs_are_not_changed(model, form):
     X, y = genotypes()
     inputs = form(X), y, np.arange(301.0) % 3
@@ -125,6 +126,7 @@ def test_inputs_are_not_changed(model, form):
 
 @every_model
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+@pytest.mark.filterwarnings("ignore::skods.FDRWarning")  # repeats are no independent rows
 def test_weights_equal_repeated_rows(model, form):
     X, y = genotypes()
     y = np.round(y)

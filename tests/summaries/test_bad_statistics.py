@@ -111,7 +111,7 @@ def test_a_large_repair_warns():
     banded = np.corrcoef(genotypes(400, 50).T)
     banded[np.abs(np.subtract.outer(range(50), range(50))) > 25] = 0
     with pytest.warns(FDRWarning, match="Repairing"):
-        GeneralizedDantzigSelector().fit_statistics(
+        GeneralizedDantzigSelector(0.1).fit_statistics(
             5 * banded[3], 400, correlations=banded, panel_size=400
         )
 
@@ -119,6 +119,6 @@ def test_a_large_repair_warns():
 def test_few_digits_and_large_scores_warn():
     exact = np.corrcoef(genotypes(60, 100).T)
     with pytest.warns(FDRWarning, match="too few digits"):
-        GeneralizedDantzigSelector().fit_statistics(
+        GeneralizedDantzigSelector(0.05).fit_statistics(
             100 * exact[3], 10**6, correlations=exact.round(3)
         )

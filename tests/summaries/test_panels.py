@@ -92,7 +92,7 @@ def test_scores_from_fewer_rows_warn_of_the_error_rate():
 
 def test_the_plot_needs_statistics():
     with pytest.raises(ValueError, match="fit_statistics"):
-        plot.plot_mismatch(GeneralizedDantzigSelector().fit(X, Y))
+        plot.plot_mismatch(GeneralizedDantzigSelector(0.05).fit(X, Y))
 
 
 def test_a_panel_of_another_population_warns():
