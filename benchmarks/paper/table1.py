@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import itertools
 import time
+import warnings
 from typing import Any
 
 import numpy as np
 
 from benchmarks.paper.problem import pose, simulate
 from benchmarks.shared.common import Report, arguments, geometric_mean
-from skods import OrderedDantzigSelector
+from skods import FDRWarning, OrderedDantzigSelector
 from skods.datasets import make_sparse_regression
 from skods.solvers import HPE, LADMM, PDSP, TFOCS, MirrorProx, PlainPDSP
 
@@ -65,6 +66,7 @@ def main() -> None:
     options = arguments(__doc__, instances=(20, 2), cap=(1, 1))
     shapes = [(100, 1000), (1000, 1000), (1000, 100)]
     settings = list(itertools.product((5, 10, 15), shapes))[: 3 if options.quick else None]
+    warnings.simplefilter("ignore", FDRWarning)
     compile_everything()
     with Report("table1", options) as report:
         for rule, description in RULES.items():
