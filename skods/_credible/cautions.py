@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from typing import Callable
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from .._fdr.background import shows_more_than_a_missed_signal
+from .._utils.typing import Array
 from .._utils.warnings import FDRWarning, warn
 from .discoveries import Posterior
 from .posterior import AGREEMENT
@@ -19,6 +21,9 @@ from .sources.rows import RowStatistics
 _MANY_SETS, _MOST_BESIDE_A_BACKGROUND = 5, 0.2
 # The share of the room beyond which a model of wide data may be fitting noise.
 _NEARLY_FULL = 0.75
+# Signals that no set names can mislead, if each has under so many rows times log(columns / rows),
+# and the columns' mean squared correlation is so many times what chance gives.
+_FEW_ROWS, _BEYOND_CHANCE = 20.0, 3.0
 
 
 def warn_about(
@@ -84,6 +89,15 @@ def warn_about_rows(fitted: RowStatistics | BackgroundStatistics, posterior: Pos
             f"{rows.room}. So many can fit noise, and most sets may be false. Use fewer columns.",
             FDRWarning,
         )
+    leading = rows.units.columns(rows.units.owners[posterior.leads])
+    if _may_stand_for_others(rows, leading, chances.sum() - posterior.probabilities.sum()):
+        warn(
+            "There seem to be more signals than these few rows can locate, and among so many "
+            "correlated columns, a null one can stand for several of them. So the sets may be "
+            "false more often than their probabilities say. Use DebiasedDantzigSelector, or fewer "
+            "columns, and check with simulate_fdr.",
+            FDRWarning,
+        )
     if isinstance(rows, LinearStatistics) and rows.tied_share > 0.9:
         warn(
             f"{rows.tied_share:.0%} of y is one value, so its noise is far from normal, and rare "
@@ -109,12 +123,20 @@ def warn_about_rows(fitted: RowStatistics | BackgroundStatistics, posterior: Pos
         rows.centre[:, : rows.design.n_features]
     )
     least = 0.0 if rows.degrees else 1 / (rows.roots @ rows.roots)
-    if shows_more_than_a_missed_signal(
-        rows.weighted, unexplained, rows.units.columns(rows.units.owners[posterior.leads]), least
-    ):
+    if shows_more_than_a_missed_signal(rows.weighted, unexplained, leading, least):
         warn(
             "The residual shows a background of tiny effects, as when very many columns matter a "
             "little, or the rows are related or share a hidden factor. So many sets may hold no "
             "signal that stands out from it. Use background=True.",
             FDRWarning,
         )
+
+
+def _may_stand_for_others(rows: RowStatistics, leading: Array, n_unnamed: float) -> bool:
+    """Whether signals that no set names could add up to the ``leading`` columns of the sets."""
+    varying = np.flatnonzero(rows.design.column_scale)
+    if rows.free_rows > _FEW_ROWS * max(n_unnamed, 0.0) * math.log(varying.size / rows.free_rows):
+        return False
+    squares = rows.cross(leading)[:, varying] ** 2 / rows.diagonal[leading, None]
+    chance = rows.diagonal[varying].mean() / rows.free_rows
+    return bool(squares.mean() > _BEYOND_CHANCE * chance)

@@ -17,12 +17,12 @@ from .copies import fold_crowds
 from .evidence import END, FIRST
 from .prior import OUTLIER, SIGNAL
 from .regions import Region, build_region, split
-from .screen import SHAKY, Screen
+from .screen import Screen
 from .statistics import Statistics
 
 _TRIAL_DRAWS = 24
-# Chains start without some leads: any of so few, or else the shaky ones.
-_FEW_LEADS = 12
+# Chains start without some leads: any of so few, or else those under these log odds.
+_FEW_LEADS, _SHAKY = 12, 20.0
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ class Ensemble:
         options.progress.say(f"{folding.units.size} candidates in {len(parts)} regions")
         self.regions = [build_region(statistics, leads, folding.among(part)) for part in parts]
         self.tallies: list[Tally] = []
-        shaky = leads[screen.standing < SHAKY]
+        shaky = leads[screen.standing < _SHAKY]
         if leads.size <= _FEW_LEADS and statistics.likelihood is None:
             shaky = leads
         if len(parts) > 1:

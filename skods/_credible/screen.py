@@ -21,11 +21,8 @@ _BENEFIT_OF_DOUBT = 1.15
 _LEAST_ODDS = 0.01
 # A stand-in's log odds can rise this much once the other leads move too.
 _MARGIN = 6.0
-# Further units are sampled while their block of A takes this many products, up to so many. If a
-# lead is shaky, so are all odds that were worked out given it, and many more units could matter.
-_SPARE_PRODUCTS, _MOST_SPARE, _MOST_SPARE_IF_SHAKY = 5e8, 1500, 4400
-#: A lead with less log odds than this is *shaky*.
-SHAKY = 20.0
+# Further units are sampled while their block of A takes this many products, up to so many.
+_SPARE_PRODUCTS, _MOST_SPARE = 5e8, 1500
 _CLEAR_OUTLIER = math.log(20)
 
 
@@ -66,8 +63,7 @@ class Screen(NamedTuple):
         needed = math.log(_LEAST_ODDS) - stands_in * (np.log1p(rivals[self.owners]) + _MARGIN)
         # Signals whose effects cancel are only seen together, so cheap problems get more units.
         signals = np.sort(chances[kinds == SIGNAL])[::-1]
-        most = _MOST_SPARE_IF_SHAKY if (self.standing < SHAKY).any() else _MOST_SPARE
-        spare = int(min(math.sqrt(2 * _SPARE_PRODUCTS / n_rows), most))
+        spare = int(min(math.sqrt(2 * _SPARE_PRODUCTS / n_rows), _MOST_SPARE))
         last = signals[spare] + 1e-3 if spare < signals.size else -np.inf
         return np.flatnonzero((chances > needed) | ((chances >= last) & (kinds == SIGNAL)))
 

@@ -189,7 +189,8 @@ class LikelihoodResponse(Response):
         if not self.b.any():
             return self, self.curvature * self._linear.noise_level(search)[1]
         if self.likelihood.scores_are_residuals:
-            return self, self.curvature * search.by_least_squares(self._linear)
+            usual = math.sqrt((self.likelihood.least_dispersion or 1.0) / self.curvature)
+            return self, self.curvature * search.by_least_squares(self._linear, usual)
         if self.width == 1:
             return self, search.by_own_residual(self, self.score_spread(np.zeros(self.b.size)))
         whitening, sigma = search.whitening(self._linear, are_classes=True)

@@ -16,8 +16,8 @@ from .._utils.typing import Array
 class NoiseSearch(Protocol):
     """The ways to estimate the ordered selector's noise level. They need a solver."""
 
-    def by_least_squares(self, response: Any) -> float:
-        """For squared loss on one target."""
+    def by_least_squares(self, response: Any, usual: float = 0.0) -> float:
+        """For squared loss on one target. ``usual`` is the level that its family expects."""
 
     def whitening(self, response: Any, are_classes: bool = False) -> tuple[Array, float]:
         """For several targets: a matrix that leaves their noise alike, and its size then."""

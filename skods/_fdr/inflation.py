@@ -39,18 +39,37 @@ class Scores(NamedTuple):
 
 
 def dependence(scores: Scores) -> Array:
-    """Neighbouring terms correlate if both the residuals and the columns do."""
+    """Neighbouring terms correlate if both the noise and the columns do.
+
+    False discoveries soak up the slow part of the noise, so the residual alone shows too little.
+    """
     columns, residuals, targets = scores[:3]
+    if _trend(residuals) + max(_reliance_on_trends(columns, residuals), 0.0) <= _SIGNIFICANT:
+        return np.ones(1)
     n = columns.shape[1]
     # Rows that are sorted by y make the part of a column that follows y look like a trend.
     columns = columns - targets * (columns * targets).sum(axis=1, keepdims=True)
     n_lags = min(int(math.sqrt(n)) + 10, n // 3)
-    own, noise = (_autocorrelations(rows, n_lags) for rows in (columns, residuals))
+    own, after, before = (_autocorrelations(rows, n_lags) for rows in (columns, residuals, targets))
     own *= 1 - np.linspace(0, 1, n_lags, endpoint=False) ** 2
-    excess = 2 * (own * noise).sum(axis=1)
-    # Either series could be the one that is independent.
-    error = 2 * np.sqrt(np.maximum((own**2).sum(axis=1), (noise**2).sum(axis=1)) / n)
-    return 1 + excess * (excess > _SIGNIFICANT * error)
+    noise = np.maximum(after, before)
+    excess, error = 2 * (own * noise).sum(axis=1), 2 * np.sqrt((noise**2).sum(axis=1) / n)
+    # The fit has also taken the slow part out of the columns, so the excess is doubled.
+    return 1 + 2 * excess * (excess > _SIGNIFICANT * error)
+
+
+def _reliance_on_trends(columns: Array, residuals: Array) -> float:
+    """The z-score by which the effects shrink when each row is compared with its neighbours.
+
+    True effects do not, while those that have soaked up the slow noise do (Hausman 1978).
+    """
+    neighbours = np.zeros(columns.shape)
+    neighbours[:, 1:] += columns[:, :-1]
+    neighbours[:, :-1] += columns[:, 1:]
+    neighbours -= columns * (neighbours * columns).sum(axis=1, keepdims=True)
+    sizes = np.maximum(np.linalg.norm(neighbours, axis=1), _ROUNDING)
+    shrinkage = ((neighbours * residuals).sum(axis=1) / sizes).sum()
+    return float(shrinkage * math.sqrt(columns.shape[1] / len(columns)))
 
 
 def _autocorrelations(rows: Array, n_lags: int) -> Array:
@@ -59,12 +78,16 @@ def _autocorrelations(rows: Array, n_lags: int) -> Array:
     return sums[:, 1 : n_lags + 1] / np.maximum(sums[:, :1], _ROUNDING)
 
 
-def shows_dependence(residuals: Array) -> bool:
-    """With the next row, or with the next ten together."""
-    ahead = np.cumsum(residuals, axis=1)
-    near = np.einsum("ij,ij->i", residuals[:, :-1], residuals[:, 1:])
-    far = np.einsum("ij,ij->i", residuals[:, :-10], ahead[:, 10:] - ahead[:, :-10]) / math.sqrt(10)
-    return bool(np.maximum(near, far).max() * math.sqrt(residuals.shape[1]) > _SIGNIFICANT)
+def _trend(series: Array) -> float:
+    """The largest z-score of a correlation with the next row, or with the next ten together."""
+    ahead = np.cumsum(series, axis=1)
+    near = np.einsum("ij,ij->i", series[:, :-1], series[:, 1:])
+    far = np.einsum("ij,ij->i", series[:, :-10], ahead[:, 10:] - ahead[:, :-10]) / math.sqrt(10)
+    return float(np.maximum(near, far).max() * math.sqrt(series.shape[1]))
+
+
+def shows_dependence(series: Array) -> bool:
+    return _trend(series) > _SIGNIFICANT
 
 
 def wrong_weights(residuals: Array, weights: Array) -> Array:

@@ -19,6 +19,7 @@ from .._families import LinearResponse, MultiTargetResponse, Response
 from .._fitting.duplicates import count_distinct_rows
 from .._fitting.solve import Settings, missed
 from .._utils.typing import Array
+from .._utils.warnings import FDRWarning, warn
 from ..penalties._term import Term
 from ..solvers import PDSP
 from ..solvers._problem import Point, Problem
@@ -32,6 +33,8 @@ _SHORTLIST_FROM = 5000
 _RUNNERS_UP = 100
 # They were not selected, so they must beat the score by odds of thousands to one.
 _DECISIVE = 8.0
+# A fit that leaves under this share of a family's own noise has separated y.
+_SEPARATED = 0.1
 
 
 def require_several_samples(response: LinearResponse | MultiTargetResponse) -> None:
@@ -46,6 +49,19 @@ def require_several_samples(response: LinearResponse | MultiTargetResponse) -> N
 def noise_floor(response: Response, alpha_per_sigma: float) -> float:
     """The least noise that can be certified, relative to the spread of y."""
     return min(_SMALLEST_ALPHA * float(response.design.column_scale.max()) / alpha_per_sigma, 1e-2)
+
+
+def unless_separated(estimates: Any, usual: float) -> Any:
+    """Classes and counts always have noise. Where a fit leaves none, take the ``usual`` level."""
+    is_separated = estimates < _SEPARATED * usual
+    if np.any(is_separated):
+        warn(
+            "A few columns all but separate y, so its noise cannot be estimated, and the family's "
+            "own is used. Rare columns can do that by chance to a small class or to rare events, "
+            "and then the FDR may be above fdr: drop such columns, or use CredibleSetSelector.",
+            FDRWarning,
+        )
+    return np.where(is_separated, usual, estimates)
 
 
 def room_for_columns(response: Response, n_varying: int) -> tuple[int, int]:

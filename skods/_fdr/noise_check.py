@@ -117,15 +117,15 @@ class Refit:
         """The discoveries that could be in doubt, and for each cause, their variances' factors."""
         residuals, weights = self._residuals, self._roots**2 / self._counts
         tests = {
-            # False discoveries soak up the slow part of the noise, so the excess is doubled.
-            "dependence": lambda scores: 2 * inflation.dependence(scores) - 1,
+            "dependence": inflation.dependence,
             "weights": lambda scores: inflation.wrong_weights(scores.residuals, weights),
             "variances": inflation.unequal_variances,
             "tails": inflation.long_tails,
         }
-        # These three leave a sign in the residual as a whole, which is quick to look for.
+        # These three leave a sign in y or the residual as a whole, which is quick to look for.
         signs = {
-            "dependence": inflation.shows_dependence(residuals) and not _is_sorted(self._given),
+            "dependence": any(map(inflation.shows_dependence, (residuals, _unit(self._targets))))
+            and not _is_sorted(self._given),
             "weights": self._are_precisions
             and inflation.wrong_weights(residuals, weights).max() > 1,
             "tails": np.any(inflation.shape_of(residuals, self._counts)),

@@ -14,7 +14,7 @@ from scipy.special import betainc
 from .._families import MultiTargetResponse
 from .._utils.typing import Array
 from .._utils.warnings import FDRWarning, warn
-from .noise import noise_floor, require_several_samples, room_for_columns
+from .noise import noise_floor, require_several_samples, room_for_columns, unless_separated
 
 # A column pays if its p-value is this many times smaller than the first that would be selected.
 # Any that paid by chance would make itself look significant.
@@ -24,8 +24,6 @@ _PATIENCE = 12.0
 _SHORTLIST = 100
 # Standardised targets with less variance than this in some direction are dependent.
 _DEPENDENT = 1e-12
-# Classes always have noise. A fit that leaves under this share of their spread has separated one.
-_LEAST_OF_CLASSES = 0.1
 
 
 def estimate_whitening(
@@ -47,15 +45,8 @@ def estimate_whitening(
         )
     residual, rank = _search(response, response.b.reshape(-1, response.width) @ whitening.T, fdr)
     values, vectors = np.linalg.eigh(residual * response.n_samples / (response.degrees - rank))
-    floor = _LEAST_OF_CLASSES if are_classes else noise_floor(response, alpha_per_sigma)
-    if are_classes and values[0] < floor**2:
-        warn(
-            "A few columns all but separate a class from the rest, so its noise cannot be "
-            "estimated, and the FDR may be above fdr. Rare columns can do that to a small class by "
-            "chance: merge such classes, drop such columns, or use CredibleSetSelector.",
-            FDRWarning,
-        )
-    spreads = np.sqrt(np.maximum(values, floor**2))
+    spreads = np.sqrt(np.maximum(values, noise_floor(response, alpha_per_sigma) ** 2))
+    spreads = unless_separated(spreads, 1.0) if are_classes else spreads
     whitening = (vectors / spreads).T @ whitening
     triangle = np.asarray(np.linalg.qr(whitening.T, "r"))
     sigma = math.exp(-np.log(triangle.diagonal() ** 2).mean() / 2)

@@ -14,7 +14,7 @@ from .._utils.typing import Array
 from ..penalties._resolve import ordered_norm
 from ..penalties._term import OrderedTerm
 from ..solvers._problem import Point
-from .noise import estimate_noise
+from .noise import estimate_noise, unless_separated
 from .noise_covariance import estimate_whitening
 
 # A change of sigma under this share is the last.
@@ -39,8 +39,9 @@ class NoiseLevelSearch:
             self._norms[width] = ordered_norm(entries, self._fdr, self._lambdas)
         return self._norms[width]
 
-    def by_least_squares(self, response: LinearResponse) -> float:
-        return estimate_noise(response, self.norm(1), self.alpha_per_sigma, self._settings)
+    def by_least_squares(self, response: LinearResponse, usual: float = 0.0) -> float:
+        sigma = estimate_noise(response, self.norm(1), self.alpha_per_sigma, self._settings)
+        return float(unless_separated(sigma, usual))
 
     def whitening(
         self, response: MultiTargetResponse, are_classes: bool = False

@@ -84,7 +84,6 @@ def test_only_constant_columns(model):
 
 @every_model
 @pytest.mark.parametrize("p", [15, 400])
-@pytest.mark.filterwarnings("ignore:.*add little:skods.FDRWarning")
 def test_duplicates_are_selected_together_in_any_order(model, p):
     X, y = regression(100, p)
     X[:, [7, 8, -1]] = X[:, [0, 0, 1]] * [1, -1, -1]

@@ -41,7 +41,8 @@ def test_stored_models_predict_and_refit(release):
             selected = np.concatenate([[], *model.sets_])
         assert model.transform(X).shape[1] == selected.size
         table = model.summary()
-        table = table[table["selected"]] if "selected" in table else table
+        if "selected" in table:  # the debiased selector lists every column
+            table = table[table["selected"] | table["column"].isin(model.covariates or [])]
         assert set(table["column"]) == set(selected)
         assert set(model.summary(by="set")["column"]) <= set(selected)
         target = target_for(model, y)

@@ -45,11 +45,14 @@ class BackgroundStatistics(Statistics):
         )
         self.n_rows, self.kinship = rows.n_rows, Kinship(rows, progress)
         # Until there are leads, signals would pass for background. So it starts no larger than the
-        # noise, with effects of at most one standard error.
+        # noise, with effects of at most one standard error, or what the median column shows.
         self._ceiling = min(1.0, self.kinship.columns.size / rows.free_rows)
         self._decompose(rows)
         progress.say(f"a kinship of rank {self._values.size}")
         self._learn(rows, NO_COLUMNS)
+        if self._ceiling < 1 and (inflation := self._inflation(self.scores, self.diagonal)) > 1:
+            self._ceiling = min(1.0, self._ceiling * inflation)
+            self._learn(rows, NO_COLUMNS)
 
     def _decompose(self, rows: RowStatistics) -> None:
         self._values, self._vectors = self.kinship.spectrum(rows)
@@ -147,14 +150,18 @@ class BackgroundStatistics(Statistics):
             diagonal = (rows.diagonal - explained).clip(0)
         if self.kinship.is_clustered:
             # What the clusters miss inflates all scores alike, and the median shows by how much.
-            squares = (scores[:, columns] ** 2).sum(axis=0) / diagonal[columns].clip(1e-30)
-            expected = chdtri(self.n_outputs, 0.5) * self.variance
-            self._trust = expected / max(np.median(squares), expected)
+            self._trust = 1 / max(self._inflation(scores, diagonal), 1.0)
         kept = self._trust * diagonal[columns].sum() / rows.diagonal[columns].sum()
         self._unit = unit = max(kept, 1e-12) ** -0.5
         self.centre, self.mixing = rows.centre / unit, rows.mixing * unit
         self.scores = self._trust * unit * scores
         self.diagonal = self._trust * unit**2 * np.minimum(diagonal, rows.diagonal)
+
+    def _inflation(self, scores: Array, diagonal: Array) -> float:
+        """The median column's squared z-score, over what the model expects."""
+        columns = self.kinship.columns
+        squares = (scores[:, columns] ** 2).sum(axis=0) / diagonal[columns].clip(1e-30)
+        return float(np.median(squares) / (chdtri(self.n_outputs, 0.5) * self.variance))
 
     def _probe_diagonal(self) -> Array:
         if self._probed is None or abs(self._probed[0] - self._shrinkage).max() > 0.1:
