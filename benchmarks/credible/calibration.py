@@ -120,9 +120,9 @@ def main() -> None:
         __doc__,
         data=True,
         scenarios=(1000, 10),
-        first=(0, 0),
-        rows=(20_000, 1000),
-        entries=(10_000_000, 100_000),
+        first=(20_000, 0),
+        rows=(5000, 1000),
+        entries=(500_000, 100_000),
         ordered=(0, 0),
     )
     if options.ordered:

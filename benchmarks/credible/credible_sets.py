@@ -113,6 +113,11 @@ def scale(report: Report, blocks: int) -> None:
         bed = cohort(blocks)
         return measure("cohort", bed, *trait(bed, signals, share, rng, background), background)
 
+    def on_tall_data(n: int) -> float:
+        X, truth = rng.standard_normal((n, 1000)), np.arange(1000) < 5
+        y = X @ (0.2 * truth + rng.normal(0, 0.02, 1000)) + 0.6**0.5 * rng.standard_normal(n)
+        return measure("independent", X, y, truth, 0.4)
+
     measure(
         "AR(0.8)", *make_sparse_regression(500, 1000, 10, design="ar", amplitude=2, random_state=0)
     )
@@ -122,9 +127,10 @@ def scale(report: Report, blocks: int) -> None:
     on_cohort(blocks, 100, 0.35)
     many = on_cohort(blocks, 250, 0.5)
     on_cohort(blocks, 20, 0.1, 0.3)
+    short, tall = (on_tall_data(rows * blocks // BLOCKS) for rows in (10_000, 100_000))
     report.text(
-        f"Ten times the columns takes {few / narrow:.1f} times as long, and ten times the signals "
-        f"{many / few:.1f} times."
+        f"Ten times the columns takes {few / narrow:.1f} times as long, ten times the signals "
+        f"{many / few:.1f} times, and ten times the rows of a background {tall / short:.1f} times."
     )
 
 

@@ -264,6 +264,12 @@ def draw(
     if noise.kind == "well-behaved" and y.ndim == 1 and rng.random() < 0.2:
         order, factors["noise"] = np.argsort(y, kind="stable"), "well-behaved, sorted by y"
         X, y, weights = X[order], y[order], None if weights is None else weights[order]
+    if noise.kind != "well-behaved" or weighting in ("class weights", "sampling"):
+        factors["model"] = "wrong noise or weights"
+    elif design == "rare" and kind not in KINDS_WITH_NOISE:
+        factors["model"] = "right, with rare columns in a family"
+    else:
+        factors["model"] = "right"
     truth = np.isin(labels, labels[signals])
     clusters = np.arange(n) // noise.cluster if noise.kind == "clustered" else None
     n_signals = np.unique(labels[signals]).size

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import itertools
+import math
 import time
 import warnings
 from collections.abc import Iterator
@@ -13,7 +13,6 @@ from unittest import mock
 
 import numpy as np
 
-from benchmarks.credible.scenarios import Limits, draw, run_ordered
 from benchmarks.selection.debiased import Study, dependent_studies
 from benchmarks.shared.common import Report, arguments, duration, load, scored, standardized
 from skods import (
@@ -143,32 +142,15 @@ def false_alarms(report: Report, folder: Path, first_seed: int, repeats: int) ->
         report.row(name, f"{false:.2f}", *(f"{share:.0%}" for share in shares))
 
 
-def at_random(report: Report, first_seed: int, count: int) -> None:
-    seeds, limits = range(first_seed, first_seed + count), Limits(entries=3e5, signals=100)
-    outcomes = [run_ordered(draw(seed, limits=limits, for_ordered=True)) for seed in seeds]
-    title = f"The ordered selector on {count} studies with independent columns, drawn at random"
-    report.table(
-        title, "stratum", "studies", "FDR", "part with no warning (standard error)", "warned"
-    )
-    strata = {"all": outcomes}
-    for factor in ("noise", "weights", "family", "columns", "rows", "signals"):
-        level_of = lambda outcome, factor=factor: outcome.factors[factor]  # noqa: E731
-        for level, own in itertools.groupby(sorted(outcomes, key=level_of), level_of):
-            strata[f"{factor}: {level}"] = list(own)
-    for columns in ("independent", "rare"):
-        strata[f"well-behaved noise, no weights, {columns} columns"] = [
-            outcome
-            for outcome in strata[f"columns: {columns}"]
-            if "well" in outcome.factors["noise"] and outcome.factors["weights"] == "without"
-        ]
-    for name, own in strata.items():
-        false = np.array([outcome.false / max(outcome.found, 1) for outcome in own])
-        warned = np.array([bool(outcome.warned) for outcome in own])
-        silent = false * ~warned
-        cell = f"{silent.mean():.3f} ({silent.std() / len(own) ** 0.5:.3f})"
-        report.row(name, len(own), f"{false.mean():.2f}", cell, f"{warned.mean():.0%}")
-    worst = sum(not o.warned and o.false >= max(5, o.found / 2 + 0.5) for o in outcomes)
-    report.text(f"Runs with no warning, and five or more false columns as a majority: {worst}.")
+def few_rows(report: Report, folder: Path, first_seed: int, repeats: int) -> None:
+    title = f"Credible sets on riboflavin, with normal noise; {repeats} repetitions"
+    report.table(title, "signals", "FDR (standard error)", "its part that came with no warning")
+    Z, model = standardized(load(folder, "riboflavin")[0]), CredibleSetSelector(random_state=0)
+    for count in (1, 3, 10):
+        study, seeds = Study("riboflavin", Z, count, 2), range(first_seed, first_seed + repeats)
+        false, silent = np.transpose([false_and_unwarned(model, planted(study, s)) for s in seeds])
+        error = false.std() / math.sqrt(repeats)
+        report.row(count, f"{false.mean():.2f} ({error:.2f})", f"{silent.mean():.2f}")
 
 
 def cost(report: Report) -> None:
@@ -195,12 +177,11 @@ def cost(report: Report) -> None:
 
 
 def main() -> None:
-    counts = {"repeats": (50, 2), "scenarios": (1000, 60), "seed": (10_000, 0)}
-    options = arguments(__doc__, data=True, **counts)
+    options = arguments(__doc__, data=True, repeats=(50, 2), seed=(10_000, 0))
     with Report("noise", options) as report:
         named_cases(report, options.data, options.seed, options.repeats)
         false_alarms(report, options.data, options.seed, 4 * options.repeats)
-        at_random(report, options.seed, options.scenarios)
+        few_rows(report, options.data, options.seed, 2 * options.repeats)
         cost(report)
 
 

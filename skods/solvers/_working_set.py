@@ -82,8 +82,8 @@ def solve_on_working_sets(
         block = block.at(problem.alpha)
         if has_grown and rounds < _PRUNINGS:
             _prune(problem, point, columns, inside)
-        if alphas.size > 1:  # what the next alphas will probably need
-            count = 4 * _RUNNERS_UP + int(np.count_nonzero(point.w)) // 4
+        if alphas.size > 1:  # what the next batch of alphas will probably need
+            count = math.isqrt(most) * (_RUNNERS_UP + int(np.count_nonzero(point.w)) // 16)
             _admit_nearest(problem, failed[-1], count, inside)
 
 
