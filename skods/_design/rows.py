@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from .._utils.missing import as_labels
 from .._utils.parameters import check_choice, check_weights
 from .._utils.typing import Array
 from .._utils.vectors import full
+from .._utils.warnings import warn
 
 
 class Rows:
@@ -62,6 +64,11 @@ def check_sample_weight(sample_weight: Any, n_rows: int, kind: Any = "frequency"
     if np.isscalar(sample_weight):
         sample_weight = np.full(n_rows, sample_weight)
     weights = check_weights("sample_weight", sample_weight, n_rows, "row of X")
+    if kind == "frequency" and as_labels(sample_weight).dtype.kind in "mM":
+        warn(
+            "sample_weight holds dates or durations, so each row counts once for each tick of "
+            "their unit. Give numbers, or pass weight_kind='precision', which ignores the unit."
+        )
     return (
         Rows(weights) if kind == "frequency" else Rows(weights / weights.max(), 1.0 * (weights > 0))
     )

@@ -18,6 +18,9 @@ from .multi_target_response import MultiTargetResponse
 from .response import Response
 from .targets import check_offset, check_several_targets, check_target, target_columns
 
+# The square of the exponential of more would be near the end of float64's range.
+_WIDEST_OFFSET = 300.0
+
 
 def build_response(
     family: Family | None,
@@ -45,6 +48,7 @@ def build_response(
     offset = check_offset(offset, n_rows)
     if family.is_multiclass and np.any(offset):
         raise ValueError(f"family={family.name!r} takes no offset, since no class is special.")
+    _refuse_huge_offset(offset[rows.weights > 0])
     if even_scores and rows.counts is rows.weights:
         family.warn_of_frequencies(target, rows.weights)
     family = family.fitted_as(target)
@@ -60,3 +64,13 @@ def build_response(
             ConvergenceWarning,
         )
     return response, classes
+
+
+def _refuse_huge_offset(offset: Array) -> None:
+    """A few very low entries are fine: they stand for rows with no exposure."""
+    if offset.any() and offset.max() - np.median(offset) > _WIDEST_OFFSET:
+        raise ValueError(
+            f"offset runs from {offset.min():.3g} to {offset.max():.3g}, but it is a part of the "
+            "linear predictor, whose exponential that would overflow. For an exposure, pass its "
+            "logarithm."
+        )

@@ -90,9 +90,15 @@ def shows_dependence(series: Array) -> bool:
     return _trend(series) > _SIGNIFICANT
 
 
-def wrong_weights(residuals: Array, weights: Array) -> Array:
-    """If they are precisions, a weighted residual's size has nothing to do with its weight."""
-    squares, centred = residuals**2 - 1 / weights.size, weights / weights.mean() - 1
+def wrong_weights(residuals: Array, weights: Array, variances: Array) -> Array:
+    """If they are precisions, a weighted residual's size has nothing to do with its weight.
+
+    Each row counts by the family's variance, as it does in a score.
+    """
+    squares, centred = variances * residuals**2, weights / weights.mean() - 1
+    squares = (
+        squares / squares.sum(axis=1, keepdims=True).clip(1e-300) - variances / variances.sum()
+    )
     excess = squares @ centred
     error = np.sqrt((squares**2).mean(axis=1) * (centred @ centred))
     return 1 + excess * (excess > _AGAINST_WEIGHTS * error)

@@ -89,7 +89,7 @@ class Refit:
         rows, self._columns = design.rows, columns
         self._are_precisions = response.rows.counts is not response.rows.weights
         self._used = used = np.flatnonzero(rows.weights) if rows.n_used < rows.weights.size else ALL
-        self._given = response.target[used]
+        self._given, self._weights = response.target[used], response.rows.shares[used]
         self._roots, self._counts = np.sqrt(rows.shares[used]), np.maximum(rows.counts[used], 1.0)
 
         gram = linear.block(columns) if design is linear.design else design.gram(columns)
@@ -115,10 +115,10 @@ class Refit:
 
     def inflations(self, allowed_for: Collection[str]) -> tuple[Array, dict[str, Array]]:
         """The discoveries that could be in doubt, and for each cause, their variances' factors."""
-        residuals, weights = self._residuals, self._roots**2 / self._counts
+        residuals, weights = self._residuals, (self._weights, self._roots**2 / self._weights)
         tests = {
             "dependence": inflation.dependence,
-            "weights": lambda scores: inflation.wrong_weights(scores.residuals, weights),
+            "weights": lambda scores: inflation.wrong_weights(scores.residuals, *weights),
             "variances": inflation.unequal_variances,
             "tails": inflation.long_tails,
         }
@@ -127,14 +127,14 @@ class Refit:
             "dependence": any(map(inflation.shows_dependence, (residuals, _unit(self._targets))))
             and not _is_sorted(self._given),
             "weights": self._are_precisions
-            and inflation.wrong_weights(residuals, weights).max() > 1,
+            and inflation.wrong_weights(residuals, *weights).max() > 1,
             "tails": np.any(inflation.shape_of(residuals, self._counts)),
         }
         causes = [name for name in tests if signs.get(name, True) and name not in allowed_for]
         count = self.z.size if causes else 0
         if signs.keys().isdisjoint(causes):
             count = min(count, int(np.count_nonzero(self.z**2 < _HIDDEN * self.threshold**2)))
-        examined = np.arange(min(count, max(_MOST_ENTRIES // weights.size, 10)))
+        examined = np.arange(min(count, max(_MOST_ENTRIES // self._roots.size, 10)))
         self.is_sampled = examined.size < count
         if not count:
             return examined, {}
@@ -183,4 +183,4 @@ def _whitening(residuals: Array, targets: Array) -> Array:
 
 
 def _unit(rows: Array) -> Array:
-    return rows / np.sqrt(np.einsum("ij,ij->i", rows, rows))[:, None]
+    return rows / np.sqrt(np.einsum("ij,ij->i", rows, rows).clip(1e-300))[:, None]

@@ -222,3 +222,18 @@ def test_groups_with_no_noise_at_all(n_targets, seed):
         warnings.simplefilter("ignore", UserWarning)
         model = fit(X, y, groups=np.arange(24) // 3)
     assert sure_sets(model) == [[0, 1, 2], [3, 4, 5], [6, 7, 8]] and model.score(X, y) > 0.9999
+
+
+@pytest.mark.parametrize(("n_signals", "shares"), [(1, (0, 0.25)), (10, (0.75, 1))])
+def test_signals_that_few_rows_of_correlated_columns_cannot_locate(n_signals, shares):
+    rng, warned = np.random.default_rng(0), []
+    X = rng.standard_normal((70, 6)) @ rng.standard_normal((6, 2000)) / 2
+    X += rng.standard_normal(X.shape)
+    for _ in range(16):
+        y = X[:, rng.choice(2000, n_signals)] @ rng.choice([-0.6, 0.6], n_signals)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            model = CredibleSetSelector(random_state=0).fit(X, y + rng.standard_normal(70))
+        if model.sets_:
+            warned.append(any("can locate" in str(warning.message) for warning in caught))
+    assert len(warned) >= 3 and shares[0] <= np.mean(warned) <= shares[1]

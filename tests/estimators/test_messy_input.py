@@ -85,6 +85,7 @@ def test_only_constant_columns(model):
 @every_model
 @pytest.mark.parametrize("p", [15, 400])
 def test_duplicates_are_selected_together_in_any_order(model, p):
+    warnings.filterwarnings("ignore", ".*add little once the others")  # which copies do
     X, y = regression(100, p)
     X[:, [7, 8, -1]] = X[:, [0, 0, 1]] * [1, -1, -1]
     coef = clone(model).fit(X, y).coef_

@@ -108,6 +108,15 @@ def test_cross_validation_agrees_with_a_grid_search(scoring):
     assert model.mse_path_[1, 0] == pytest.approx(2 * log_loss(y[test], chances), rel=1e-5)
 
 
+@pytest.mark.parametrize("family", ["poisson", "binomial"])
+def test_an_exposure_in_place_of_its_logarithm_is_refused(family):
+    (X, y), model = glm_data(family, 400), OrderedDantzigSelector(family=family)
+    with pytest.raises(ValueError, match="pass its logarithm"):
+        model.fit(X, y, offset=np.linspace(1, 3650, 400))
+    unexposed = np.where((y == 0) & (np.arange(400) < 20), -1e4, 0.0)
+    assert model.fit(X, y, offset=unexposed).get_support()[0]
+
+
 def test_a_scorer_sees_the_offset():
     X, y = glm_data("poisson")
     model = GeneralizedDantzigSelectorCV(

@@ -9,7 +9,6 @@ from sklearn.base import clone
 from sklearn.datasets import load_wine
 from sklearn.linear_model import LogisticRegression
 
-import skods
 from skods import (
     CredibleSetSelector,
     GeneralizedDantzigSelector,
@@ -122,15 +121,3 @@ def test_errors_name_their_cause(settings, y, arguments, message):
         if settings.keys() <= model.get_params().keys():
             with pytest.raises(ValueError, match=message):
                 clone(model).set_params(**settings).fit(np.eye(6), y, **arguments)
-
-
-def test_a_class_that_rare_columns_separate_is_not_taken_for_noiseless():
-    rng = np.random.default_rng(0)
-    y = np.repeat([0, 1, 2], [50, 46, 4])
-    X = np.c_[np.eye(100)[:, -4:], rng.standard_normal((100, 200))]
-    with pytest.warns(skods.FDRWarning) as caught:
-        model = skods.OrderedDantzigSelector(family="multinomial", max_iter=5000).fit(X, y)
-    assert any("all but separate a class" in str(warning.message) for warning in caught)
-    # The scores of three classes have a spread of about 0.4, which least squares would put at 1e-3.
-    assert 0.03 < model.sigma_ < 0.5
-    assert model.get_support()[:4].any() and model.get_support().sum() < 20

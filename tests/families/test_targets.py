@@ -77,6 +77,8 @@ def test_times_without_a_known_unit_are_refused_or_named():
         clone(COX).fit(X, pd.DataFrame({"died": 1 * DIED, "time": durations("s")}))
     with pytest.warns(UserWarning, match=r"y holds dates or durations.*'ms'"):
         OrderedDantzigSelector().fit(X, durations("ms"))
+    with pytest.warns(UserWarning, match="sample_weight holds dates or durations"):
+        GeneralizedDantzigSelector(0.1).fit(np.eye(3), [1, 2, 4], np.array([1, 2, 3], "m8[D]"))
     with pytest.warns(UserWarning, match=r"offset holds dates or durations.*'D'"):
         OrderedDantzigSelector().fit(X, DAYS, offset=durations("D"))
 

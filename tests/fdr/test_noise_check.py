@@ -111,6 +111,37 @@ def test_well_behaved_noise_is_left_alone(design, is_sorted):
     assert count <= 3
 
 
+def test_clusters_that_false_discoveries_absorb_are_still_seen():
+    rng, named = np.random.default_rng(0), []
+    for _ in range(40):
+        values = 0.5 * rng.standard_normal((400, 81)) + rng.standard_normal((20, 81)).repeat(20, 0)
+        model = clone(ORDERED)
+        message = said(model, values[:, 1:], values[:, 0])
+        if model.get_support().sum() >= 5:
+            named.append("Neighbouring rows" in message)
+    assert len(named) >= 30 and np.mean(named) >= 0.7  # the residual alone shows 0.2
+
+
+@pytest.mark.parametrize("family", ["binomial", "poisson", "multinomial"])
+def test_events_that_rare_columns_separate_are_not_taken_for_noiseless(family):
+    rng = np.random.default_rng(0)
+    y = np.repeat([0, 2 * (family == "multinomial"), 1], [50, 46, 4])
+    X, model = np.c_[np.eye(100)[:, -4:], rng.standard_normal((100, 200))], clone(ORDERED)
+    assert "all but separate y" in said(model.set_params(family=family), X, y)
+    assert model.dispersion_ == pytest.approx(1, rel=0.05) and not model.get_support()[4:].any()
+
+
+def test_sampling_weights_of_survival_times_are_named():
+    rng, named = np.random.default_rng(0), []
+    model = OrderedDantzigSelector(family="cox", weight_kind="precision")
+    for _ in range(20):
+        X, y = rng.standard_normal((600, 100)), np.c_[rng.random(600), rng.random(600) < 0.6]
+        message = said(model, X, y, rng.lognormal(0, 0.7, 600))
+        if model.get_support().any():
+            named.append("sampling weights" in message)
+    assert len(named) >= 8 and np.mean(named) > 0.85
+
+
 def test_true_precisions_and_clear_signals_are_left_alone():
     rng = np.random.default_rng(0)
     (X, noise), weights = panel(rng), rng.lognormal(size=600)
@@ -120,12 +151,13 @@ def test_true_precisions_and_clear_signals_are_left_alone():
     assert not said(model.set_params(fdr=0.1), X, y, weights) and model.get_support()[0]
 
 
-def test_the_factor_for_dependence_is_that_of_theory():
+def test_the_excess_for_dependence_is_twice_that_of_theory():
     rng = np.random.default_rng(0)
     rows = lfilter([1], [1, -0.7], rng.standard_normal((3, 50_000)))
     rows /= np.linalg.norm(rows, axis=1, keepdims=True)
     scores = inflation.Scores(*rows[:, None], np.ones(50_000), 3.0)
-    assert inflation.dependence(scores) == pytest.approx((1 + 0.49) / (1 - 0.49), rel=0.05)
+    excess = (1 + 0.49) / (1 - 0.49) - 1
+    assert inflation.dependence(scores) == pytest.approx(1 + 2 * excess, rel=0.05)
 
 
 def test_the_debiased_selector_says_what_its_errors_miss():
