@@ -96,9 +96,8 @@ def wrong_weights(residuals: Array, weights: Array, variances: Array) -> Array:
     Each row counts by the family's variance, as it does in a score.
     """
     squares, centred = variances * residuals**2, weights / weights.mean() - 1
-    squares = (
-        squares / squares.sum(axis=1, keepdims=True).clip(1e-300) - variances / variances.sum()
-    )
+    squares /= squares.sum(axis=1, keepdims=True).clip(1e-300)
+    squares -= variances / variances.sum()
     excess = squares @ centred
     error = np.sqrt((squares**2).mean(axis=1) * (centred @ centred))
     return 1 + excess * (excess > _AGAINST_WEIGHTS * error)

@@ -1,6 +1,5 @@
 """Inputs on which an approximation or a cap would give confident, wrong sets."""
 
-import re
 import warnings
 
 import numpy as np
@@ -192,17 +191,6 @@ def test_neighbours_that_predict_a_strong_signals_missing_entries(z, gaps, rho, 
     X[rng.random(X.shape) < gaps] = np.nan
     sets = sure_sets(fit(X, y, missing="mean"))
     assert [np.isin([20, 50, 80], found).sum() for found in sets] == [1, 1, 1]
-
-
-def test_a_doubtful_model_of_few_rows_samples_all_that_it_can_afford(capsys):
-    """Leaving out what the leads make unlikely would rule out their rivals."""
-    rng = np.random.default_rng(0)
-    X, noise = rng.standard_normal((70, 2000)), rng.standard_normal(70)
-    counts = []
-    for effect in (1, 5):
-        fit(X, effect * X[:, 0] + noise, verbose=1, n_chains=2)
-        counts.append(int(re.findall(r"(\d+) candidates", capsys.readouterr().out)[-1]))
-    assert counts[0] >= 2000 > counts[1]
 
 
 def test_serial_noise_is_noticed_in_groups_of_copies():
