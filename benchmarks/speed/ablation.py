@@ -72,7 +72,7 @@ PARTS: list[tuple[str, list[tuple[Any, str, Any]], Fit]] = [
     (
         "restarts",
         [(_pdsp, "RestartedIteration", Unrestarted)],
-        Fit("one", "1000 x 2000", "sorted-L1", 0.2),
+        Fit("one", "1000 x 2000", "groups", 0.2),
     ),
     (
         "over-relaxed first steps",
