@@ -14,7 +14,7 @@ from .._utils.typing import Array
 from ..penalties._resolve import ordered_norm
 from ..penalties._term import OrderedTerm
 from ..solvers._problem import Point
-from .noise import estimate_noise, unless_separated
+from .noise import estimate_noise, refitted_sigma, unless_separated
 from .noise_covariance import estimate_whitening
 
 # A change of sigma under this share is the last.
@@ -41,7 +41,12 @@ class NoiseLevelSearch:
 
     def by_least_squares(self, response: LinearResponse, usual: float = 0.0) -> float:
         sigma = estimate_noise(response, self.norm(1), self.alpha_per_sigma, self._settings)
-        return float(unless_separated(sigma, usual))
+        if not usual:
+            return sigma
+        # It takes several columns to separate y by chance, so what one leaves is believed.
+        scales = np.where(response.design.column_scale > 0, response.design.column_scale, np.inf)
+        after_one = refitted_sigma(response, np.abs(response.b / scales).max() ** 2, 0)
+        return float(unless_separated(sigma, min(usual, after_one)))
 
     def whitening(
         self, response: MultiTargetResponse, are_classes: bool = False

@@ -9,7 +9,14 @@ from reference import awkward_design, glm_data, sorted_l1, sorted_l1_dual
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from skods import GeneralizedDantzigSelector, OrderedDantzigSelector, dantzig_path, lambda_sequence
+from benchmarks.credible.scenarios import Limits, draw
+from skods import (
+    FDRWarning,
+    GeneralizedDantzigSelector,
+    OrderedDantzigSelector,
+    dantzig_path,
+    lambda_sequence,
+)
 from skods.penalties import L1, ElasticNet, GroupL2, KSupport, Norm, SortedGroupL2, SortedL1
 
 families = pytest.mark.parametrize("family", ["binomial", "poisson"])
@@ -158,3 +165,13 @@ def test_separable_classes_and_huge_counts_are_certified():
         GeneralizedDantzigSelector(wild.mean() / 100, family="poisson").fit(X, wild).score(X, wild)
         > 0.99
     )
+
+
+def test_one_huge_count_that_the_covariates_all_but_fit():
+    """Rare columns then have next to no information, and every step must be short."""
+    study = draw(30528, limits=Limits(rows=5000, entries=500_000), for_ordered=True)
+    assert np.median(study.y) == 0 and study.y.max() > 1000
+    model = OrderedDantzigSelector(max_iter=10_000, **study.settings)
+    with pytest.warns(FDRWarning):
+        model.fit(study.X, study.y, study.weights)
+    assert model.kkt_residual_ <= model.tol

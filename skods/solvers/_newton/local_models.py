@@ -16,7 +16,8 @@ from .models import Model, model_at
 _SOFTNESS = 1e-6
 # A model is kept while each step leaves less than this share of the residual.
 _RATE = 0.3
-_MOST_MODELS = 60
+# Where the empty model puts some means near zero, a hundred steps may all have to be short.
+_MOST_MODELS = 200
 # Above this residual a point is far: models drop their negative curvature, and steps are checked.
 _FAR = 0.1
 # From far, a step aims at an alpha this share of the way down.
