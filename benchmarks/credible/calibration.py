@@ -120,7 +120,7 @@ def main() -> None:
         __doc__,
         data=True,
         scenarios=(1000, 10),
-        first=(30_000, 0),
+        first=(20_000, 0),
         rows=(5000, 1000),
         entries=(500_000, 100_000),
         ordered=(0, 0),
