@@ -74,6 +74,7 @@ def _reliance_on_trends(columns: Array, residuals: Array) -> float:
 
 def _autocorrelations(rows: Array, n_lags: int) -> Array:
     size = 1 << (rows.shape[1] + n_lags).bit_length()
+    rows = rows - rows.mean(axis=1, keepdims=True)  # which a model with no intercept leaves in
     sums = np.fft.irfft(np.abs(np.fft.rfft(rows, size)) ** 2, size)
     return sums[:, 1 : n_lags + 1] / np.maximum(sums[:, :1], _ROUNDING)
 
