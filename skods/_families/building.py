@@ -71,6 +71,6 @@ def _refuse_huge_offset(offset: Array) -> None:
     if offset.any() and offset.max() - np.median(offset) > _WIDEST_OFFSET:
         raise ValueError(
             f"offset runs from {offset.min():.3g} to {offset.max():.3g}, but it is a part of the "
-            "linear predictor, whose exponential that would overflow. For an exposure, pass its "
+            "linear predictor, so its exponential would overflow. For an exposure, pass its "
             "logarithm."
         )

@@ -115,10 +115,11 @@ class Refit:
 
     def inflations(self, allowed_for: Collection[str]) -> tuple[Array, dict[str, Array]]:
         """The discoveries that could be in doubt, and for each cause, their variances' factors."""
-        residuals, weights = self._residuals, (self._weights, self._roots**2 / self._weights)
+        residuals, weights = self._residuals, self._weights
+        variances = self._roots**2 / weights
         tests = {
             "dependence": inflation.dependence,
-            "weights": lambda scores: inflation.wrong_weights(scores.residuals, *weights),
+            "weights": lambda scores: inflation.wrong_weights(scores.residuals, weights, variances),
             "variances": inflation.unequal_variances,
             "tails": inflation.long_tails,
         }
@@ -127,14 +128,14 @@ class Refit:
             "dependence": any(map(inflation.shows_dependence, (residuals, _unit(self._targets))))
             and not _is_sorted(self._given),
             "weights": self._are_precisions
-            and inflation.wrong_weights(residuals, *weights).max() > 1,
+            and inflation.wrong_weights(residuals, weights, variances).max() > 1,
             "tails": np.any(inflation.shape_of(residuals, self._counts)),
         }
         causes = [name for name in tests if signs.get(name, True) and name not in allowed_for]
         count = self.z.size if causes else 0
         if signs.keys().isdisjoint(causes):
             count = min(count, int(np.count_nonzero(self.z**2 < _HIDDEN * self.threshold**2)))
-        examined = np.arange(min(count, max(_MOST_ENTRIES // self._roots.size, 10)))
+        examined = np.arange(min(count, max(_MOST_ENTRIES // weights.size, 10)))
         self.is_sampled = examined.size < count
         if not count:
             return examined, {}
